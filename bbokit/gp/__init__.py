@@ -1,0 +1,46 @@
+"""Gaussian processes with a constant mean, one lengthscale a column, and fitted noise.
+
+Symbols and shapes used in this package:
+
+    n, d, m   observations, columns, query rows
+    X (n, d)  rows of the unit cube;  y (n,)  transformed losses
+    Z (n, d)  X divided by the lengthscales;  r2  squared distances between rows of Z
+    K (n, n)  scale * correlation(r2) + noise * I, with lower Cholesky factor L
+    alpha     K^-1 (y - mean)
+    theta     the logarithms of (d lengthscales, scale, noise); scale and noise are variances
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from bbokit.gp.closed_form import ClosedFormGP
+from bbokit.gp.interface import GP, Limits
+from bbokit.gp.kernels import KERNELS
+
+__all__ = ["GP", "KERNELS", "ClosedFormGP", "Limits", "make_gp"]
+
+
+def make_gp(kernel: Any = "matern52", engine: str = "numpy", device: str = "cpu") -> GP:
+    """Return an unfitted GP. torch is imported only for ``engine="gpytorch"``.
+
+    Args:
+        kernel: A name in ``KERNELS``. The GPyTorch engine also takes a GPyTorch kernel, or a
+            function from the number of columns to one.
+        engine: ``"numpy"`` or ``"gpytorch"``.
+        device: The torch device of the GPyTorch engine.
+    """
+    if engine == "numpy":
+        if not isinstance(kernel, str) or device != "cpu":
+            raise ValueError("your own kernel or a device needs engine='gpytorch'")
+        return ClosedFormGP(kernel)
+    if engine != "gpytorch":
+        raise ValueError(f"unknown engine {engine!r}; use 'numpy' or 'gpytorch'")
+    try:
+        from bbokit.gp.torch_engine import GPyTorchGP
+    except ImportError as error:
+        raise ImportError(
+            f"engine='gpytorch' needs {error.name}: in the bbokit checkout, run "
+            "pip install -c requirements.txt '.[torch]'"
+        ) from error
+    return GPyTorchGP(kernel, device=device)

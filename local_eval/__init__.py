@@ -1,0 +1,1 @@
+"""Everything that never goes into an upload. Its public surface is the ``bbokit`` command."""

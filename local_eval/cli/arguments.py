@@ -1,0 +1,103 @@
+"""Flags that several commands share."""
+
+import argparse
+import re
+from pathlib import Path
+
+from local_eval.baselines import RANDOM_SEARCH
+from local_eval.errors import UserError
+from local_eval.optimizers.spec import OptimizerSpec, resolve
+from local_eval.problems.suites import SUITES, select
+from local_eval.runner.plan import CHALLENGE_SECONDS, Plan
+from local_eval.scoring.scale import read_scale
+
+
+def count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number of at least 1, got {text!r}")
+    return int(text)
+
+
+def seconds(text: str) -> float:
+    if not float(text) > 0:
+        raise argparse.ArgumentTypeError(f"expected seconds above 0, got {text!r}")
+    return float(text)
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON only")
+
+
+def add_baseline(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--baseline",
+        metavar="FILE",
+        help="the scale: a bayesmark baseline file, `kit`, or `own` for the run's own results",
+    )
+
+
+def add_database(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("database", metavar="DIR", type=Path, help="a result database")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="these optimizers alone")
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", type=Path, metavar="DIR", help="where results go (default: under output/)")
+    add("--seed", type=int, default=0, help="default: 0")
+    add("-j", "--jobs", type=count, help="worker processes (default: one a core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+
+def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
+    def add_list(*flags: str, **options: object) -> None:
+        parser.add_argument(*flags, nargs="+", action="extend", default=[], **options)  # type: ignore[arg-type]
+
+    add = parser.add_argument
+    add_list("--suite", metavar="NAME", help=", ".join(SUITES))
+    add_list("-c", "--classifier", metavar="MODEL", help="models")
+    add_list("-d", "--data", metavar="DATA", help="data sets or functions")
+    add_list("-m", "--metric", metavar="METRIC", help="metrics")
+    add_list("--objective", metavar="FILE", type=Path, help="your api_config and objective(params)")
+    add("--data-root", "-dr", metavar="DIR", type=Path, help="your clf-*.csv and reg-*.csv files")
+    add("--opt-root", "-odir", metavar="DIR", type=Path, default=Path(), help="where names are found")
+    add("-n", "--calls", type=count, help="iterations (default: 16, or the suite's)")
+    add("-p", "--suggestions", type=count, help="batch size (default: 8, or the suite's)")
+    add("-r", "--repeat", "--repeats", type=count, default=repeats, help=f"default: {repeats}")
+    add(
+        "--time-limit",
+        type=seconds,
+        default=CHALLENGE_SECONDS,
+        metavar="SECONDS",
+        help="optimizer time a study (default: 640, as in the challenge)",
+    )
+    add("--no-shift", action="store_true", help="leave the optima of closed-form functions in place")
+    add_workers(parser)
+    add_baseline(parser)
+    add_json(parser)
+
+
+def make_plan(args: argparse.Namespace, optimizers: list[OptimizerSpec]) -> Plan:
+    """The plan for the flags of ``add_studies``; random search joins if it must set the scale."""
+    problems = select(
+        args.suite, args.classifier, args.data, args.metric, args.data_root, args.objective
+    )
+    if args.no_shift:
+        problems = [problem.without_option("shift") for problem in problems]
+    random_search = resolve(RANDOM_SEARCH)
+    for optimizer in optimizers:
+        if optimizer.label == RANDOM_SEARCH and optimizer != random_search:
+            raise UserError(f"{RANDOM_SEARCH} sets the scale; rename yours with OPT:as=NAME")
+    if args.baseline not in (None, "own"):
+        read_scale(args.baseline).require(problem.name for problem in problems)
+    elif random_search not in optimizers:
+        optimizers = [*optimizers, random_search]
+    return Plan(
+        optimizers, problems, args.repeat, args.seed, args.calls, args.suggestions, args.time_limit
+    )
+
+
+def output_folder(args: argparse.Namespace, plan: Plan) -> Path:
+    """By default, a folder that the same command finds again, and changed code does not."""
+    name = re.sub(r"[^\w-]+", "-", plan.optimizers[0].label.partition(":")[0])[:40]
+    return args.out or Path("output", f"{name}-{plan.identity}")

@@ -1,0 +1,45 @@
+import argparse
+import json
+
+from local_eval.baselines import BASELINES
+from local_eval.cli import arguments
+from local_eval.optimizers.loading import describe
+from local_eval.optimizers.spec import resolve, submission_names
+from local_eval.problems.suites import SUITES, select
+from local_eval.tables import Table, print_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--suite", metavar="NAME", help="list the problems of one suite instead")
+    arguments.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> None:
+    if args.suite:
+        tags = {problem.name: problem.tags for problem in select([args.suite])}
+        if args.json:
+            print(json.dumps({"problems": tags}, indent=1))
+            return
+        rows = [[*name.split("_"), ", ".join(tags[name])] for name in tags]
+        print_table(Table(args.suite, ["-c", "-d", "-m", "tags"], rows, text_columns=4))
+        return
+
+    submissions = {name: describe(resolve(name)) for name in submission_names()}
+    baselines = {name: baseline.summary for name, baseline in BASELINES.items()}
+    sizes = {name: len(suite.problems()) for name, suite in SUITES.items()}
+    if args.json:
+        listing = {"submissions": submissions, "baselines": baselines, "suites": sizes}
+        print(json.dumps(listing, indent=1))
+        return
+    rows = [
+        [name, about["summary"], " ".join(f"{k}={_shown(v)}" for k, v in about["options"].items())]
+        for name, about in submissions.items()
+    ]
+    print_table(Table("Submissions", ["name", "method", "options"], rows, text_columns=3))
+    print_table(Table("Baselines", ["name", "method"], [*baselines.items()], text_columns=2))
+    rows = [[name, suite.summary, str(sizes[name])] for name, suite in SUITES.items()]
+    print_table(Table("Suites", ["name", "contents", "problems"], rows, text_columns=2))
+
+
+def _shown(value: object) -> str:
+    return value if isinstance(value, str) else str(value).lower()

@@ -1,0 +1,28 @@
+import argparse
+import sys
+
+from local_eval.cli import arguments
+from local_eval.cli.score import show
+from local_eval.optimizers.spec import resolve
+from local_eval.runner.run import open_executor, run_plan
+from local_eval.scoring.runs import leaderboard_after
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "optimizers",
+        nargs="+",
+        metavar="OPT",
+        help="a name from `bbokit list`, a folder or a zip; options follow as OPT:key=value,...",
+    )
+    arguments.add_studies(parser, repeats=1)
+
+
+def main(args: argparse.Namespace) -> None:
+    optimizers = [resolve(text, args.opt_root) for text in dict.fromkeys(args.optimizers)]
+    plan = arguments.make_plan(args, optimizers)
+    out = arguments.output_folder(args, plan)
+    with open_executor(args.jobs, args.scheduler) as executor:
+        run_plan(plan, out, executor)
+    print(f"Results are in {out}", file=sys.stderr)
+    show(leaderboard_after(plan, out, args.baseline), out, args.json)

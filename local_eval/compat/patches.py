@@ -1,0 +1,55 @@
+"""Every edit to bayesmark's source, each with its reason. None moves a line number."""
+
+from typing import NamedTuple
+
+
+class Patch(NamedTuple):
+    module: str
+    old: str
+    new: str
+
+
+def _kit(path: str) -> str:
+    """An expression for an attribute of a module of this package, which needs no import line."""
+    module, name = path.split(".")
+    return f"__import__('importlib').import_module('local_eval.compat.{module}').{name}"
+
+
+_MODELS = "bayesmark.sklearn_funcs"
+
+PATCHES = (
+    # NumPy 2 removed these aliases.
+    Patch("bayesmark.space", "np.float_", "np.float64"),
+    Patch("bayesmark.space", "np.unicode_", "np.str_"),
+    Patch("bayesmark.data", "np.float_", "np.float64"),
+    Patch(_MODELS, "np.float_", "np.float64"),
+    # Since Python 3.11, str() of an IntEnum is its number.
+    Patch("bayesmark.cmd_parse", '_, dest = str(arg).split(".")', "dest = arg.name"),
+    # random.randint takes only plain integers since Python 3.12.
+    Patch("bayesmark.np_util", "np.iinfo(np.uint32).max", "2**32 - 1"),
+    # scikit-learn 1.2 removed Boston housing.
+    Patch("bayesmark.data", "datasets.load_boston", _kit("datasets.load_boston")),
+    # Scorers now return plain floats, which have no item().
+    Patch(_MODELS, "generalization_loss.item()", "float(generalization_loss)"),
+    # Lasso and Ridge lost `normalize`, and liblinear no longer does one-vs-rest by itself.
+    Patch(_MODELS, "from sklearn.linear_model import", "from local_eval.compat.linear import"),
+    # SAMME.R is gone, and AdaBoost now floors its sample weights.
+    Patch(_MODELS, "(AdaBoostClassifier,", f"({_kit('boosting.AdaBoostClassifier')},"),
+    Patch(_MODELS, "(AdaBoostRegressor,", f"({_kit('boosting.AdaBoostRegressor')},"),
+    # scikit-learn 0.22 changed how stratified folds are cut.
+    Patch(
+        _MODELS,
+        "cv=CV_SPLITS",
+        f"cv={_kit('scoring.folds')}(self.data_y, CV_SPLITS, self.is_classifier)",
+    ),
+    # The log loss now clips at machine precision and does not renormalise.
+    Patch(_MODELS, "from sklearn.metrics import", "from local_eval.compat.scoring import"),
+    # SVC warns at every fit that `probability` is deprecated, which would flood each log.
+    Patch(_MODELS, "from sklearn.svm import", "from local_eval.compat.svm import"),
+    # Aggregation calls isnan on suggestions, which raises for the strings of a `cat` parameter.
+    Patch(
+        "bayesmark.experiment_aggregate",
+        "np.isnan(all_suggest[test_case][kk].values)",
+        "all_suggest[test_case][kk].isnull().values",
+    ),
+)

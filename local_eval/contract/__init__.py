@@ -1,0 +1,5 @@
+"""The optimizer contract as runnable checks.
+
+``bbokit check`` copies this package to the interpreter under test, so it keeps to Python 3.6,
+uses relative imports, and imports nothing else of the kit.
+"""

@@ -1,0 +1,1 @@
+"""Result databases: bayesmark's layout, and a ``bbokit`` folder beside it."""

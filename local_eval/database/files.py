@@ -1,0 +1,72 @@
+"""The files of one study, in the JSON that bayesmark's ``XRSerializer`` writes.
+
+They are built and parsed directly, since xarray costs more than a whole cheap study.
+"""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+VISIBLE, GENERALIZATION = "_visible_to_opt", "generalization"
+# `eval` comes last: a study exists once that file does.
+DATA_FOLDERS = ("suggest_log", "time", "eval")
+
+
+class Record(NamedTuple):
+    """A finished study. The arrays have shape (iterations, batch) or (iterations,)."""
+
+    points: list[dict[str, Any]]
+    loss: np.ndarray
+    generalization: np.ndarray
+    times: dict[str, np.ndarray]
+    facts: dict[str, Any]
+    log: str
+
+
+class Damaged(Exception):
+    """A file that is missing, cut short or not what its folder should hold."""
+
+
+def encode_study(record: Record, meta: dict[str, Any]) -> dict[str, bytes]:
+    """The contents of the study's file in each data folder."""
+    n, p = record.loss.shape
+    suggestions = {
+        name: [[point[name] for point in record.points[i * p : (i + 1) * p]] for i in range(n)]
+        for name in sorted(record.points[0])
+    }
+    variables = {
+        "suggest_log": suggestions,
+        "time": {name: values.tolist() for name, values in record.times.items()},
+        "eval": {VISIBLE: record.loss.tolist(), GENERALIZATION: record.generalization.tolist()},
+    }
+    head = json.dumps(meta)
+    return {
+        folder: f'{{"meta": {head},\n"data": {json.dumps(_dataset(data, n, p))}}}\n'.encode()
+        for folder, data in variables.items()
+    }
+
+
+def _dataset(variables: Any, n: int, p: int) -> dict[str, Any]:
+    sizes = {"iter": n, "suggestion": p}
+    return {
+        "coords": {k: {"dims": [k], "attrs": {}, "data": [*range(v)]} for k, v in sizes.items()},
+        "attrs": {},
+        "dims": sizes,
+        "data_vars": {
+            name: {"dims": [*sizes][: 1 + isinstance(data[0], list)], "attrs": {}, "data": data}
+            for name, data in variables.items()
+        },
+    }
+
+
+def read_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The meta data of a study's file, and its variables as nested lists."""
+    try:
+        content = json.loads(path.read_bytes())
+        return content["meta"], {k: v["data"] for k, v in content["data"]["data_vars"].items()}
+    except (FileNotFoundError, IsADirectoryError):
+        raise Damaged(f"{path} is missing") from None
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise Damaged(f"{path} is cut short or damaged") from None

@@ -1,0 +1,138 @@
+"""Reads the studies of a database, whether the kit or bayesmark wrote them."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from local_eval.database.files import GENERALIZATION, VISIBLE, Damaged, read_file
+from local_eval.database.manifest import read_manifest
+from local_eval.errors import UserError, unknown
+
+
+@dataclass(slots=True)
+class Study:
+    """``loss`` and ``generalization`` have shape (iterations, batch), with ``inf`` for failures."""
+
+    optimizer: str
+    problem: str
+    loss: np.ndarray
+    generalization: np.ndarray
+    repeat: int | None = None  # studies of the same problem and repeat share their seeds
+    uuid: str = ""
+    version: str = ""
+    n_parameters: int = 0
+    status: str = "done"
+    optimizer_seconds: float = 0.0
+    model_seconds: float = 0.0
+    fallbacks: int = 0
+    failures: int = 0
+    statistics: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass
+class Database:
+    root: Path
+    manifest: dict[str, Any]
+    studies: list[Study]
+
+    def times(self, study: Study) -> dict[str, np.ndarray]:
+        """Seconds in ``suggest``, ``observe`` and ``eval``, and the ``cost`` of each evaluation."""
+        try:
+            _, times = read_file(self.root / "time" / f"{study.uuid}.json")
+        except Damaged as error:
+            raise UserError(f"{error}; run the same command again to redo that study") from None
+        return {name: np.array(values) for name, values in ({"cost": times["eval"]} | times).items()}
+
+
+def read_database(root: Path) -> Database:
+    """Every readable study. Each damaged file is named on standard error and left out."""
+    if not (root / "eval").is_dir():
+        raise UserError(f"{root} is not a result database; give the folder that holds eval/")
+    manifest, studies = read_manifest(root), []
+    for path in sorted((root / "eval").glob("[!.]*.json")):
+        try:
+            studies.append(read_study(path))
+        except Damaged as error:
+            print(f"warning: {error}; left out. Its run command will redo it", file=sys.stderr)
+    if not studies:
+        raise UserError(f"{root} has no finished study yet")
+    versions = defaultdict(set)
+    for study in studies:
+        versions[study.optimizer].add(study.version)
+    for study in studies:
+        if len(versions[study.optimizer]) > 1:  # other code under the same name is never mixed
+            study.optimizer += f"_{study.version}"
+    studies.sort(key=lambda study: (study.problem, study.optimizer, study.repeat or 0))
+    return Database(root, manifest, studies)
+
+
+def read_study(path: Path) -> Study:
+    meta, data = read_file(path)
+    try:
+        args, facts = meta["args"], meta.get("bbokit")
+        loss, generalization = np.array([data[VISIBLE], data[GENERALIZATION]], dtype=float)
+        study = Study(
+            optimizer=args["--opt"],
+            problem=sys.intern(f"{args['--classifier']}_{args['--data']}_{args['--metric']}"),
+            loss=np.where(np.isnan(loss), np.inf, loss),
+            generalization=np.where(np.isnan(generalization), np.inf, generalization),
+            uuid=path.stem,
+            version=str(args["opt_rev"]),
+        )
+        if facts is None:
+            _add_bayesmark_facts(study, path.parents[1], meta)
+            return study
+        study.optimizer, study.repeat = facts["label"], facts["repeat"]
+        study.status, study.n_parameters = facts["status"], facts["parameters"]
+        study.optimizer_seconds, study.model_seconds = facts["cpu_seconds"], facts["model_seconds"]
+        study.fallbacks, study.failures = facts["fallbacks"], facts["failures"]
+        study.statistics = facts.get("statistics", {})
+    except (KeyError, TypeError, ValueError, IndexError):
+        raise Damaged(f"{path} is not a study") from None
+    return study
+
+
+def _add_bayesmark_facts(study: Study, root: Path, meta: dict[str, Any]) -> None:
+    """bayesmark keeps wall time in another file, and fallbacks only in its log."""
+    _, times = read_file(root / "time" / f"{study.uuid}.json")
+    study.optimizer_seconds = sum(times["suggest"]) + sum(times["observe"])
+    study.n_parameters = len(meta["signature"][0][0])
+    study.failures = int(np.isinf(study.loss).sum())
+    log = root / "log" / f"{study.uuid}.log"
+    text = log.read_bytes() if log.exists() else b""
+    study.fallbacks = text.count(b"Failure in optimizer") + text.count(b"FallbackWarning:")
+
+
+def group(studies: Sequence[Study]) -> dict[str, dict[str, list[Study]]]:
+    """Studies by optimizer, then by problem."""
+    groups: dict[str, dict[str, list[Study]]] = {}
+    for study in studies:
+        groups.setdefault(study.optimizer, {}).setdefault(study.problem, []).append(study)
+    return groups
+
+
+def comparable(
+    studies: Sequence[Study], only: Sequence[str] | None = None
+) -> tuple[list[Study], list[str]]:
+    """The studies of the problems that every optimizer has, and notes on what was left out."""
+    groups = group(studies)
+    for name in only or ():
+        if name not in groups:
+            raise unknown("optimizer", name, groups)
+    problems = [set(groups[name]) for name in only or groups]
+    shared, seen = set.intersection(*problems), set.union(*problems)
+    if not shared:
+        raise UserError("no problem has results from every optimizer yet; choose some with --only")
+    kept = [s for s in studies if s.problem in shared and (not only or s.optimizer in only)]
+    shapes: dict[str, tuple[int, ...]] = {}
+    for study in kept:
+        if shapes.setdefault(study.problem, study.loss.shape) != study.loss.shape:
+            raise UserError(f"the studies of {study.problem} differ in -n or -p, so do not compare")
+    if shared == seen:
+        return kept, []
+    return kept, [f"{len(seen - shared)} of {len(seen)} problems lack an optimizer: left out."]

@@ -1,0 +1,28 @@
+"""Mistakes that the user can mend."""
+
+import difflib
+import importlib.util
+from collections.abc import Iterable
+
+
+class UserError(Exception):
+    """Shown as one line with no traceback, so the message names the cause and the mend."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> UserError:
+    """The error for a name that is not among ``known``."""
+    names = sorted(known)
+    by_lower = {other.lower(): other for other in names}
+    close = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    hint = f" (did you mean {by_lower[close[0]]!r}?)" if close else ""
+    choices = ", ".join(names[:24]) + (", ..." if len(names) > 24 else "")
+    return UserError(f"unknown {kind} {name!r}{hint}; choose from: {choices or 'none'}")
+
+
+def require_extra(module: str, extra: str, purpose: str) -> None:
+    """Raise, with the install command, if an optional package is missing."""
+    if importlib.util.find_spec(module) is None:
+        raise UserError(
+            f"{purpose} needs {module}: in the bbokit checkout, run "
+            f"pip install -c requirements.txt '.[{extra}]'"
+        )

@@ -1,0 +1,130 @@
+"""Imports and constructs an optimizer. This runs its code, so only workers call it."""
+
+import contextlib
+import importlib
+import importlib.util
+import inspect
+import sys
+import traceback
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from local_eval.contract.discovery import find_class
+from local_eval.errors import UserError, unknown
+from local_eval.optimizers.spec import OptimizerSpec, module_code
+
+_SUPPLIED = ("seed", "budget")  # by the runner, to a constructor that takes them
+_SAMPLE_SPACE = {"x": {"type": "real", "space": "linear", "range": (0.0, 1.0)}}
+
+
+@contextlib.contextmanager
+def imported(path: Path) -> Iterator[ModuleType]:
+    """Run a user's file as Python would in its own folder, and forget its modules afterwards.
+
+    So no state passes from one study to the next, and two folders may use the same file names.
+    """
+    folder = path.parent
+    # An upload brings its own copy of the library, which must win over the installed one.
+    own = {name for name in ("bbokit", "submissions") if (folder / name / "__init__.py").exists()}
+    hidden = {name: sys.modules.pop(name) for name in [*sys.modules] if name.split(".")[0] in own}
+    before, search_path = set(sys.modules), sys.path[:]
+    sys.path.insert(0, str(folder))
+    sys.modules.pop(path.stem, None)
+    try:
+        with contextlib.chdir(folder):
+            spec = importlib.util.spec_from_file_location(path.stem, path)
+            assert spec is not None and spec.loader is not None
+            module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            yield module
+    finally:
+        for name in set(sys.modules) - before:
+            top = name.split(".")[0]
+            if (folder / top).is_dir() or (folder / f"{top}.py").is_file():
+                del sys.modules[name]
+        sys.path[:] = search_path
+        sys.modules.update(hidden)
+
+
+@contextlib.contextmanager
+def optimizer_class(spec: OptimizerSpec) -> Iterator[type]:
+    if spec.folder:
+        with imported(Path(spec.folder, spec.entry)) as module:
+            yield find_class(module)
+    else:
+        module_name, _, class_name = spec.module.partition(":")
+        module = importlib.import_module(module_name)
+        yield getattr(module, class_name) if class_name else find_class(module)
+
+
+def construct(
+    cls: type, spec: OptimizerSpec, api_config: dict[str, Any], seed: int, budget: int
+) -> Any:
+    accepted, _ = keyword_arguments(cls)
+    options = {key: value for key, value in zip(_SUPPLIED, (seed, budget)) if key in accepted}
+    for key, value in spec.options.items():
+        options[key] = partial(_inner, value) if isinstance(value, OptimizerSpec) else value
+    return cls(api_config, **options)
+
+
+def _inner(spec: OptimizerSpec, api_config: dict[str, Any], seed: int, budget: int) -> Any:
+    with optimizer_class(spec) as cls:
+        return construct(cls, spec, api_config, seed, budget)
+
+
+def keyword_arguments(cls: type) -> tuple[dict[str, Any], bool]:
+    """The constructor's keywords with their defaults, and whether it takes any others too."""
+    found: dict[str, Any] = {}
+    for base in cls.__mro__:
+        if base is object or "__init__" not in vars(base):
+            continue
+        parameters = list(inspect.signature(vars(base)["__init__"]).parameters.values())[1:]
+        named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+        for parameter in named[0 if parameters and parameters[0] not in named else 1 :]:
+            found.setdefault(parameter.name, parameter.default)
+        if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+            return found, False
+    # bayesmark's base class swallows every keyword, which is no sign that one is read.
+    return found, "__init__" in vars(cls)
+
+
+def describe(spec: OptimizerSpec) -> dict[str, Any]:
+    """Check that ``spec`` can run here, and return its ``summary`` and ``options``."""
+    if spec.module and module_code(spec.module) != spec.code:
+        raise UserError(f"a worker has another version of {spec.label}; install the same bbokit")
+    try:
+        with optimizer_class(spec) as cls:
+            accepted, open_ended = keyword_arguments(cls)
+            _check_options(spec, accepted, open_ended)
+            if spec.options and spec.module:
+                construct(cls, spec, _SAMPLE_SPACE, 0, 128)
+            summary = (vars(cls).get("__doc__") or "").strip().split("\n")[0]
+    except UserError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise UserError(f"cannot load {spec.label}: {one_line(error, spec.folder)}") from None
+    options = {
+        key: value if isinstance(value, bool | int | float | str | None) else "..."
+        for key, value in accepted.items()
+        if key not in _SUPPLIED
+    }
+    return {"summary": summary, "options": options}
+
+
+def _check_options(spec: OptimizerSpec, accepted: dict[str, Any], open_ended: bool) -> None:
+    for key, value in spec.options.items():
+        if key not in accepted and not open_ended:
+            raise unknown(f"option of {spec.label.partition(':')[0]}", key, accepted)
+        if isinstance(accepted.get(key), bool) and value not in (True, False):
+            raise UserError(f"option {key} is a switch: give true or false, not {value!r}")
+
+
+def one_line(error: BaseException, folder: str) -> str:
+    """An exception, and the last line of the user's code that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if folder and frame.filename.startswith(folder)]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"

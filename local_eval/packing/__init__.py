@@ -1,0 +1,1 @@
+"""Uploads for the challenge: making, opening and checking them."""

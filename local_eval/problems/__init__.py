@@ -1,0 +1,1 @@
+"""The problems to minimise, and the suites that group them."""

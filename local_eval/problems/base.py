@@ -1,0 +1,83 @@
+"""What the runner needs of a problem."""
+
+import importlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Outcome(NamedTuple):
+    """One evaluation.
+
+    Attributes:
+        loss: What the optimizer sees.
+        generalization: The loss on held-out data, or the noise-free value of a function.
+        cost: What the evaluation is charged; ``None`` charges its seconds.
+    """
+
+    loss: float
+    generalization: float
+    cost: float | None = None
+
+
+class Problem(ABC):
+    """A function to minimise. A worker builds it once and keeps it for many studies."""
+
+    api_config: dict[str, dict[str, Any]]
+    model_seconds = 0.0  # spent inside fit and predict so far
+
+    def start_study(self, seed: int) -> None:
+        """Reset whatever is random or remembered."""
+        self.rng = np.random.RandomState(seed)
+
+    @abstractmethod
+    def evaluate(self, params: dict[str, Any]) -> Outcome:
+        """An exception counts as a failed evaluation."""
+
+    def signature(self) -> tuple[list[dict[str, Any]], list[float]]:
+        """Points and their losses, by which bayesmark tells whether a problem has changed."""
+        return [], []
+
+
+@dataclass(frozen=True)
+class ProblemSpec:
+    """A problem's name and how to build it. Cheap to make, and it travels to workers.
+
+    Attributes:
+        model, data, metric: The three parts of bayesmark's name for a problem.
+        factory: ``module:callable`` that takes this spec and returns the ``Problem``.
+        source: The bytes of a user's data, or the fingerprint of a user's code.
+        path: The name of the user's file.
+        folder: For code, the folder that holds that file.
+        options: Further settings of the factory, as pairs.
+        schedule: The default (iterations, batch size).
+        fixed_budget: Whether another batch size alone keeps the number of evaluations.
+        tags: The strata that ``bbokit rank`` counts it in.
+        two_level: Whether it has a ``level`` parameter, light or heavy.
+    """
+
+    model: str
+    data: str
+    metric: str
+    factory: str
+    source: bytes = field(default=b"", repr=False)
+    path: str = ""
+    folder: str = ""
+    options: tuple[tuple[str, Any], ...] = ()
+    schedule: tuple[int, int] = (16, 8)
+    fixed_budget: bool = False
+    tags: tuple[str, ...] = ()
+    two_level: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"{self.model}_{self.data}_{self.metric}"
+
+    def build(self) -> Problem:
+        module, name = self.factory.split(":")
+        return getattr(importlib.import_module(module), name)(self)
+
+    def without_option(self, name: str) -> "ProblemSpec":
+        return replace(self, options=tuple(pair for pair in self.options if pair[0] != name))

@@ -1,0 +1,1 @@
+"""Scores, paired comparisons and rankings of stored studies."""

@@ -1,0 +1,1 @@
+"""The methods, one folder each. Every folder has an ``optimizer.py`` with one optimizer."""
