@@ -56,8 +56,8 @@ class Optimizer(AbstractOptimizer):
         self._n_digested = 0
 
     @abstractmethod
-    def propose(self, n: int) -> np.ndarray:
-        """Return up to ``n`` rows of the unit cube, shape (m, ``space.dim``).
+    def propose(self, n: int) -> np.ndarray | list[dict[str, Any]]:
+        """Return up to ``n`` rows of the unit cube, shape (m, ``space.dim``), or as many points.
 
         Rows are clipped and snapped. Duplicates and missing rows become space-filling points.
         """
@@ -113,14 +113,7 @@ class Optimizer(AbstractOptimizer):
             start, self._n_digested = self._n_digested, len(self.history)
             if start < len(self.history):
                 self.update(self.history.X[start:].copy(), self.history.y[start:].copy())
-            rows = np.asarray(self.propose(n), dtype=float)
-            if rows.shape == (0,):
-                return []
-            if rows.ndim != 2 or rows.shape[1] != self.space.dim:
-                raise ValueError(f"propose gave shape {rows.shape}, not (n, {self.space.dim})")
-            if np.isnan(rows).any():
-                raise ValueError("propose gave a row with nan")
-            return self.space._keys(rows)
+            return self.space._keys_of(self.propose(n))
         except Exception:
             self.fallbacks += 1
             message = f"{type(self).__name__} failed, so this batch fills the space instead:\n"

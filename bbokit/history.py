@@ -24,6 +24,7 @@ class History:
         self._observed: list[tuple[Any, ...]] = []
         self._pending: dict[tuple[Any, ...], None] = {}  # a set that keeps its order
         self._seen: set[tuple[Any, ...]] = set()
+        self._losses: dict[tuple[Any, ...], float] = {}
 
     def __len__(self) -> int:
         return len(self.y)
@@ -33,15 +34,23 @@ class History:
         """The rows that were suggested and are not yet observed."""
         return self._space._rows(list(self._pending))
 
-    def is_new(self, rows: np.ndarray) -> np.ndarray:
-        """Mark the rows whose point is not observed, pending or that of an earlier row."""
+    def points(self, start: int = 0) -> list[dict[str, Any]]:
+        """The observed points from the ``start``-th on, exactly as they were told."""
+        return [self._space._point(key) for key in self._observed[start:]]
+
+    def is_new(self, rows: np.ndarray | list[dict[str, Any]]) -> np.ndarray:
+        """Mark the rows or points that are not observed, pending or earlier in the list."""
         first: dict[tuple[Any, ...], int] = {}
-        for i, key in enumerate(self._space._keys(rows)):
+        for i, key in enumerate(self._space._keys_of(rows)):
             if key not in self._seen:
                 first.setdefault(key, i)
         new = np.zeros(len(rows), dtype=bool)
         new[list(first.values())] = True
         return new
+
+    def loss_of(self, rows: np.ndarray | list[dict[str, Any]]) -> np.ndarray:
+        """The latest loss of each row or point, or ``nan`` if it has none yet."""
+        return np.array([self._losses.get(key, np.nan) for key in self._space._keys_of(rows)])
 
     def _suggested(self, key: tuple[Any, ...]) -> None:
         self._pending[key] = None
@@ -52,5 +61,6 @@ class History:
         self.y = np.concatenate([self.y, losses])
         self._observed += keys
         self._seen.update(keys)
+        self._losses.update(zip(keys, losses))
         for key in keys:
             self._pending.pop(key, None)

@@ -57,6 +57,13 @@ class Space:
             for axis in self._axes.values():
                 self.size *= axis.size
 
+    def __contains__(self, point: Mapping[str, Any]) -> bool:
+        try:
+            self._key(point)
+        except ValueError:
+            return False
+        return True
+
     def encode(self, points: Sequence[Mapping[str, Any]]) -> np.ndarray:
         """Return the rows of ``points``; raise ``ValueError`` for one outside the space."""
         return self._rows([self._key(point) for point in points])
@@ -96,6 +103,19 @@ class Space:
     def _keys(self, rows: np.ndarray) -> list[tuple[Any, ...]]:
         rows = np.clip(rows, 0.0, 1.0)
         return list(zip(*(a.decode(rows[:, self.columns[n]]) for n, a in self._axes.items())))
+
+    def _keys_of(self, batch: Any) -> list[tuple[Any, ...]]:
+        """Of points or of rows. A real value can change in its last digit on the way to a row."""
+        if len(batch) == 0:
+            return []
+        if isinstance(batch[0], Mapping):
+            return [self._key(point) for point in batch]
+        rows = np.asarray(batch, dtype=float)
+        if rows.ndim != 2 or rows.shape[1] != self.dim:
+            raise ValueError(f"rows must have shape (n, {self.dim}), got {rows.shape}")
+        if np.isnan(rows).any():
+            raise ValueError("a row holds nan")
+        return self._keys(rows)
 
     def _rows(self, keys: Sequence[tuple[Any, ...]]) -> np.ndarray:
         if not keys:

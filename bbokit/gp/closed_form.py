@@ -97,6 +97,19 @@ class ClosedFormGP(GP):
         covariance -= V.T @ V
         return mean, covariance
 
+    def sample(self, X: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+        # Single precision more than halves the cost of the (m, m) covariance and its factor.
+        # Its rounding is far below the noise on the diagonal, or else the factor fails.
+        Z = X / self.lengthscales
+        mean, V = self._project(Z)
+        K, _ = KERNELS[self._kernel](linalg.rough_squared_distances(Z))
+        K += 1e-9  # keeps denormal numbers, which are slow, out of the factor
+        K *= self.scale
+        L = linalg.rough_cholesky(linalg.add_to_diagonal(K, self.noise), V)
+        if L is None:
+            return super().sample(X, n, rng)
+        return mean + rng.standard_normal((n, len(X))).astype(np.float32) @ L.T
+
     def predict_with_gradients(self, X: np.ndarray) -> tuple[np.ndarray, ...]:
         """The mean (m,), the variance (m,), and the gradient (m, d) of each by the rows."""
         Z = X / self.lengthscales

@@ -13,6 +13,22 @@ def squared_distances(A: np.ndarray, B: np.ndarray) -> np.ndarray:
     return cdist(A, B, "sqeuclidean")
 
 
+def rough_squared_distances(Z: np.ndarray) -> np.ndarray:
+    """Between the rows of ``Z``, from one matrix product, in single precision."""
+    Z = Z - Z.mean(axis=0)
+    norms, ones = np.einsum("ij,ij->i", Z, Z), np.ones(len(Z))
+    r2 = np.column_stack([Z, norms, ones]) @ np.column_stack([-2 * Z, ones, norms]).T
+    r2 = r2.astype(np.float32)
+    return np.abs(r2, out=r2)
+
+
+def rough_cholesky(K: np.ndarray, V: np.ndarray) -> np.ndarray | None:
+    """The factor of K - V'V in single precision, over ``K``; ``None`` if there is none."""
+    K = blas.ssyrk(-1.0, V.astype(np.float32), beta=1.0, c=K.T, trans=1, lower=1, overwrite_c=1)
+    L, failed = lapack.spotrf(K, lower=1, overwrite_a=1)
+    return None if failed else L
+
+
 def add_to_diagonal(K: np.ndarray, value: float | np.ndarray) -> np.ndarray:
     np.einsum("ii->i", K)[:] += value
     return K

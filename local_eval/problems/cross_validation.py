@@ -3,7 +3,7 @@
 import time
 import warnings
 from abc import abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sklearn
@@ -14,6 +14,13 @@ from local_eval.problems.base import Outcome, Problem
 
 N_FOLDS = 5
 _MAX_REMEMBERED = 20_000
+
+
+class Fold(NamedTuple):
+    X: np.ndarray
+    y: np.ndarray
+    X_test: np.ndarray
+    y_test: np.ndarray
 
 
 class CrossValidated(Problem):
@@ -28,16 +35,20 @@ class CrossValidated(Problem):
             y = np.unique(y, return_inverse=True)[1]
         X = np.ascontiguousarray(X, dtype=dtype)
         X, X_test, y, y_test = train_test_split(X, y, test_size=0.2, random_state=0)
-        self._splits = [
-            (X[train], y[train], X[test], y[test])
+        self._folds = [
+            Fold(X[train], y[train], X[test], y[test])
             for train, test in folds(y, N_FOLDS, self.is_classifier)
         ]
-        self._splits.append((X, y, X_test, y_test))
+        self._folds.append(Fold(X, y, X_test, y_test))
         self._remembered: dict[tuple[Any, ...], Outcome] = {}
 
     @abstractmethod
     def new_model(self, params: dict[str, Any]) -> Any:
         """An unfitted model that takes its random numbers from ``self.rng``."""
+
+    def folds(self, params: dict[str, Any]) -> list[Fold]:
+        """The five folds, then the held-out split."""
+        return self._folds
 
     def evaluate(self, params: dict[str, Any]) -> Outcome:
         key = tuple(sorted(params.items()))
@@ -47,7 +58,7 @@ class CrossValidated(Problem):
             sklearn.config_context(assume_finite=True, skip_parameter_validation=True),
             warnings.catch_warnings(action="ignore"),
         ):
-            *losses, held_out = (self._loss(params, *split) for split in self._splits)
+            *losses, held_out = (self._loss(params, fold) for fold in self.folds(params))
         outcome = Outcome(float(np.mean(losses)), held_out)
         if not np.isfinite([outcome.loss, held_out]).all():
             raise ValueError("the loss is not finite")
@@ -55,14 +66,8 @@ class CrossValidated(Problem):
             self._remembered[key] = outcome
         return outcome
 
-    def _loss(
-        self,
-        params: dict[str, Any],
-        X: np.ndarray,
-        y: np.ndarray,
-        X_test: np.ndarray,
-        y_test: np.ndarray,
-    ) -> float:
+    def _loss(self, params: dict[str, Any], fold: Fold) -> float:
+        X, y, X_test, y_test = fold
         model = self.new_model(params)
         start = time.perf_counter()
         model.fit(X, y)

@@ -7,7 +7,9 @@ from typing import NamedTuple
 from bayesmark.constants import MODEL_NAMES, SCORERS_CLF, SCORERS_REG
 
 from local_eval.errors import UserError, unknown
+from local_eval.problems import mixed, multilevel
 from local_eval.problems.base import ProblemSpec
+from local_eval.problems.functions import catalog
 from local_eval.problems.user_files import csv_sources, objective_problem
 
 BAYESMARK_FACTORY = "local_eval.problems.sklearn_models:SklearnProblem"
@@ -18,7 +20,7 @@ _METRICS |= dict.fromkeys(("boston", "diabetes"), SCORERS_REG)
 _SLOW = (
     *("MLP-adam", "MLP-sgd", "ada"),
     *("RF_digits", "SVM_digits", "kNN_digits", "lasso_digits", "linear_digits"),
-    *("SVM_breast", "lasso_breast"),
+    *("SVM_boston", "SVM_breast", "lasso_breast"),
 )
 _QUICK = (
     "DT_boston_mse DT_breast_acc DT_digits_nll RF_diabetes_mae RF_wine_nll SVM_wine_acc "
@@ -52,6 +54,9 @@ SUITES = {
     "quick": Suite(_quick, "a spread of cheap bayesmark problems, for a first look"),
     "fast": Suite(_fast, "the bayesmark problems under about 0.15 s an evaluation"),
     "full": Suite(_full, "all of the challenge's public problems"),
+    "mixed": Suite(mixed.suite, "real problems with categoricals, booleans and failing regions"),
+    "functions": Suite(catalog.suite, "closed-form functions, tagged by stratum"),
+    "multilevel": Suite(multilevel.suite, "problems with light and heavy training runs"),
 }
 
 

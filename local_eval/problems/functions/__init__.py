@@ -1,0 +1,1 @@
+"""The `functions` suite: closed-form problems with known minima, tagged by stratum."""

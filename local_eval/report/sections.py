@@ -1,0 +1,147 @@
+"""What the report says, section by section."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from local_eval.baselines import RANDOM_SEARCH
+from local_eval.database.reader import Database, Study
+from local_eval.errors import UserError
+from local_eval.report import plots
+from local_eval.scoring import traces
+from local_eval.scoring.display import leaderboard_table
+from local_eval.scoring.ranking import rank, ranking_tables
+from local_eval.scoring.scores import Leaderboard, estimate, score
+from local_eval.tables import Table
+
+_SUBSETS = {"all": 1, "best 1/2": 2, "best 1/4": 4, "best 1/8": 8, "best 1/16": 16}
+_PANELS_A_FIGURE = 12
+_MAX_LISTED = 50
+
+
+class Section(NamedTuple):
+    title: str
+    text: str = ""
+    figures: Sequence[Figure] = ()
+    tables: Sequence[Table] = ()
+
+
+def sections(database: Database, board: Leaderboard) -> Iterator[Section]:
+    yield Section("Leaderboard", tables=[leaderboard_table(board)])
+    yield Section(
+        "Score against evaluations",
+        "Bands are two standard errors over repeats, where there are two or more.",
+        [plots.score_curves(board)],
+    )
+    yield _problems(board)
+    yield _time(database, board)
+    yield _failures(board)
+    yield _ranking(database, board)
+    yield from _generalization(board)
+    yield from _traces(database, board)
+
+
+def _studies(board: Leaderboard, name: str) -> list[Study]:
+    return [study for studies in board.groups[name].values() for study in studies]
+
+
+def _problems(board: Leaderboard) -> Section:
+    def cell(name: str, problem: str) -> str:
+        return str(estimate([[score(study, board.scale) for study in board.groups[name][problem]]]))
+
+    rows = [[problem, *(cell(name, problem) for name in board.rows)] for problem in board.problems]
+    return Section("Problems", tables=[Table("Score ± standard error", ["problem", *board.rows], rows)])
+
+
+def _time(database: Database, board: Leaderboard) -> Section:
+    rows = []
+    for name in board.rows:
+        times = [database.times(study) for study in _studies(board, name)]
+        row = [name]
+        for phase in ("suggest", "observe", "eval"):
+            values = 1000 * np.concatenate([time[phase].ravel() for time in times])
+            row += [f"{values.mean():.1f}", f"{values.max():.1f}"]
+        rows.append(row)
+    header = [text for phase in ("suggest", "observe", "evaluation") for text in (phase, "longest")]
+    table = Table("Milliseconds of wall time: mean and longest", ["optimizer", *header], rows)
+    return Section("Time per call", tables=[table])
+
+
+def _failures(board: Leaderboard) -> Section:
+    everything = [study for name in board.rows for study in _studies(board, name)]
+    troubled = [s for s in everything if s.status != "done" or s.fallbacks or s.failures]
+    if not troubled:
+        return Section("Failures", "No fallback, failed evaluation, time-out or crash.")
+    troubled.sort(key=lambda study: (study.status == "done", -study.fallbacks, -study.failures))
+    rows = [
+        [s.optimizer, s.problem, s.status, f"log/{s.uuid}.log", str(s.fallbacks), str(s.failures)]
+        for s in troubled[:_MAX_LISTED]
+    ]
+    header = ["optimizer", "problem", "ending", "log", "fallbacks", "failed evaluations"]
+    title = f"The gravest {len(rows)} of {len(troubled)} studies with a failure"
+    return Section("Failures", tables=[Table(title, header, rows, text_columns=4)])
+
+
+def _ranking(database: Database, board: Leaderboard) -> Section:
+    try:
+        return Section("Stratified ranking", tables=ranking_tables(rank(database, list(board.rows))))
+    except UserError as error:
+        return Section("Stratified ranking", f"Not available: {error}.")
+
+
+def loss_correlations(studies: Sequence[Study]) -> list[float]:
+    """Pearson's r of the two losses among all trials and among the best; nan where undefined."""
+    pairs = np.hstack([[study.loss.ravel(), study.generalization.ravel()] for study in studies])
+    pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+    pairs = pairs[:, pairs[0].argsort(kind="stable")]
+    found = []
+    for share in _SUBSETS.values():
+        best = pairs[:, : pairs.shape[1] // share]
+        varies = best.shape[1] > 2 and np.ptp(best, axis=1).all()
+        with np.errstate(all="ignore"):
+            found.append(float(np.corrcoef(best)[0, 1]) if varies else np.nan)
+    return found
+
+
+def _generalization(board: Leaderboard) -> Iterator[Section]:
+    names = [RANDOM_SEARCH] if RANDOM_SEARCH in board.rows else list(board.rows)
+    lists = defaultdict(list)
+    for problem in board.problems:
+        _, data, metric = problem.split("_")
+        studies = [study for name in names for study in board.groups[name][problem]]
+        held_out = any((study.loss != study.generalization).any() for study in studies)
+        if metric != "value" and held_out:
+            lists[data].append(loss_correlations(studies))
+    by_data = {data: np.array(values) for data, values in sorted(lists.items())}
+    if not any(np.isfinite(values).any() for values in by_data.values()):
+        return
+    rows = [
+        [data, *("-" if r is np.ma.masked else f"{r:.2f}" for r in np.ma.masked_invalid(v).mean(0))]
+        for data, v in by_data.items()
+    ]
+    yield Section(
+        "Cross-validation against generalization",
+        f"How the two losses correlate among the trials of {', '.join(names)}, and among those "
+        "with the best cross-validation loss. After Shibata et al., Appendix B.",
+        [plots.correlations(by_data, list(_SUBSETS))],
+        [Table("Mean Pearson correlation", ["data set", *_SUBSETS], rows)],
+    )
+
+
+def _traces(database: Database, board: Leaderboard) -> Iterator[Section]:
+    runs = {p: {name: board.groups[name][p] for name in board.rows} for p in board.problems}
+    costed = {p: traces.by_cost(database, runs[p]) for p in runs if p.startswith("two-level")}
+    if costed:
+        yield Section(
+            "Best heavy loss against cost",
+            "Cost counts light runs too: seconds of training, or 1 for a closed-form heavy run.",
+            [plots.trace_grid(costed, "cost", "best heavy loss")],
+        )
+    figures = []
+    for start in range(0, len(runs), _PANELS_A_FIGURE):
+        panels = {p: traces.by_evaluation(runs[p]) for p in board.problems[start:][:_PANELS_A_FIGURE]}
+        figures.append(plots.trace_grid(panels, "evaluations", "best loss so far"))
+    yield Section("Traces", "Median and quartiles over repeats.", figures)

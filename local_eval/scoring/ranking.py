@@ -1,0 +1,130 @@
+"""The stratified ranking of a database."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from local_eval.database.reader import Database, Study, comparable, group
+from local_eval.errors import UserError
+from local_eval.problems.functions import catalog
+from local_eval.scoring import ballots
+from local_eval.tables import Table
+
+FAMILY_LEVEL = 0.01
+_DIMENSIONS = {1: "1", 2: "2", 5: "3-5", 9: "6-9"}  # by the largest in each group
+
+
+class Ranking(NamedTuple):
+    """``strata`` maps a kind (attribute, dimension, ...) and a stratum to its problems."""
+
+    ballots: dict[str, ballots.Tiers]
+    strata: dict[str, dict[str, list[str]]]
+    alpha: float
+    notes: list[str]
+
+    def tally(self, problems: Sequence[str] | None = None) -> dict[str, dict[str, int]]:
+        return ballots.tally(self.ballots[problem] for problem in problems or self.ballots)
+
+
+def dimension_group(dim: int) -> str:
+    return next((name for top, name in _DIMENSIONS.items() if dim <= top), "10+")
+
+
+def best_seen(study: Study) -> np.ndarray:
+    """After each evaluation, the value of the point with the lowest loss so far.
+
+    For a closed-form function that is its noise-free value.
+    """
+    loss = study.loss.ravel()
+    lowest = np.minimum.accumulate(loss)
+    if study.problem.split("_")[0] != catalog.MODEL:
+        return lowest
+    incumbent = np.maximum.accumulate(np.where(loss == lowest, np.arange(len(loss)), 0))
+    return study.generalization.ravel()[incumbent]
+
+
+def rank(
+    database: Database,
+    only: Sequence[str] | None = None,
+    test: str = "u",
+    auc: bool = True,
+    family_level: float = FAMILY_LEVEL,
+) -> Ranking:
+    studies, notes = comparable(database.studies, only)
+    groups = group(studies)
+    if len(groups) < 2:
+        raise UserError("a ranking needs at least two optimizers")
+    alpha = ballots.pairwise_level(family_level, len(groups))
+    needed = ballots.repeats_needed(alpha, test)
+    problems = sorted({study.problem for study in studies})
+    repeats = {p: min(len(by_problem[p]) for by_problem in groups.values()) for p in problems}
+    if max(repeats.values()) < needed:
+        raise UserError(
+            f"too few repeats ({max(repeats.values())}) for any test among {len(groups)} methods "
+            f"to reach significance at {alpha:.2g}: at least {needed} repeats are needed "
+            f"(-r {needed})"
+        )
+    if few := [problem for problem in problems if repeats[problem] < needed]:
+        notes.append(f"{len(few)} problems have under the {needed} repeats needed: left out.")
+
+    cast, strata = {}, defaultdict(lambda: defaultdict(list))  # type: ignore[var-annotated]
+    for problem in (problem for problem in problems if problem not in few):
+        runs = {name: by_problem[problem] for name, by_problem in groups.items()}
+        cast[problem] = ballots.ballot(_metrics(runs)[: 1 + auc], alpha, test)
+        for kind, stratum in _strata(next(iter(runs.values()))[0], database):
+            strata[kind][stratum].append(problem)
+    metrics = "Best Found, then AUC" if auc else "Best Found alone"
+    name = "Mann-Whitney tests" if test == "u" else "Welch's t-tests"
+    notes.insert(0, f"{metrics}; {name} at {alpha:.2g} (family-wise {family_level:g}).")
+    ordered = {
+        kind: dict(sorted(found.items(), key=lambda item: (item[0] == "10+", item[0])))
+        for kind, found in sorted(strata.items())
+    }
+    return Ranking(cast, ordered, alpha, notes)
+
+
+def _metrics(runs: dict[str, list[Study]]) -> list[dict[str, np.ndarray]]:
+    """Best Found and AUC. Until a run has a finite loss, it counts as worse than any other."""
+    traces = {name: np.array([best_seen(study) for study in studies]) for name, studies in runs.items()}
+    finite = np.concatenate([trace[np.isfinite(trace)] for trace in traces.values()])
+    worst = finite.max() + (np.ptp(finite) or max(abs(finite[0]), 1)) if len(finite) else 0.0
+    traces = {name: np.minimum(trace, worst) for name, trace in traces.items()}
+    return [
+        {name: trace[:, -1] for name, trace in traces.items()},
+        {name: trace.mean(axis=1) for name, trace in traces.items()},
+    ]
+
+
+def _strata(study: Study, database: Database) -> list[tuple[str, str]]:
+    model, data, metric = study.problem.split("_")
+    found = [("dimension", dimension_group(study.n_parameters))]
+    if model != catalog.MODEL:
+        return [*found, ("model", model), ("data", data), ("metric", metric)]
+    tags = database.manifest["problems"].get(study.problem, {}).get("tags", ())
+    return found + [("attribute", tag) for tag in tags if tag in catalog.STRATA]
+
+
+def ranking_json(ranking: Ranking) -> dict[str, Any]:
+    strata = {
+        kind: {stratum: ranking.tally(problems) for stratum, problems in found.items()}
+        for kind, found in ranking.strata.items()
+    }
+    details = {"ballots": ranking.ballots, "alpha": ranking.alpha, "notes": ranking.notes}
+    return {"overall": ranking.tally(), "strata": strata} | details
+
+
+def ranking_tables(ranking: Ranking) -> list[Table]:
+    overall = ranking.tally()
+    rows = [[name, *map(str, total.values())] for name, total in overall.items()]
+    header = ["optimizer", "Borda", "Firsts", "Top Three"]
+    tables = [Table(f"Overall (problems: {len(ranking.ballots)})", header, rows, ranking.notes)]
+    for kind, found in ranking.strata.items():
+        rows = []
+        for stratum, problems in found.items():
+            totals = ranking.tally(problems)
+            cells = ["/".join(map(str, totals[name].values())) for name in overall]
+            rows.append([f"{stratum} ({len(problems)})", *cells])
+        tables.append(Table(f"By {kind}: Borda/Firsts/Top Three", [kind, *overall], rows))
+    return tables

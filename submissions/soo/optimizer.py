@@ -1,0 +1,145 @@
+"""Simultaneous optimistic optimization, and its Bayesian variant.
+
+Munos, "Optimistic Optimization of a Deterministic Function without the Knowledge of its
+Smoothness"; Wang et al., "Bayesian Multi-Scale Optimistic Optimization".
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bbokit import Optimizer
+from bbokit.gp import ClosedFormGP, Limits
+from bbokit.transforms import has_signal, standardize
+
+K = 3  # pieces to a cut
+ETA = 0.05  # BaMSOO's bounds fail with this probability
+LIMITS = Limits(lengthscale=(0.01, 0.25, 20.0), scale=(0.01, 1.0, 1e3), noise=(1e-6, 1e-4, 0.2))
+MAX_FREE = 100  # children in a row that BaMSOO may skip, and expansions in a row with no new point
+
+
+class _Cell:
+    """A box with one side a parameter. Until its centre has a loss, it has its parent's value."""
+
+    def __init__(self, center: np.ndarray, sides: np.ndarray, value: float) -> None:
+        self.center, self.sides, self.value = center, sides, value
+        self.valued = False
+
+
+class Soo(Optimizer):
+    """Expands the best cell at every depth of a tree of boxes; ``bamsoo`` lets a GP skip cells."""
+
+    def __init__(
+        self,
+        api_config: Mapping[str, Any],
+        seed: int | None = None,
+        budget: int = 128,
+        *,
+        bamsoo: bool = False,
+    ) -> None:
+        super().__init__(api_config, seed, budget)
+        self._bamsoo = bamsoo
+        self._columns = [c for c in self.space.columns.values() if c.stop > c.start]
+        root = _Cell(np.full(len(self._columns), 0.5), np.ones(len(self._columns)), math.inf)
+        self._leaves: list[list[_Cell]] = [[root]]  # by depth
+        self._queue = [root]  # cells whose centre has not gone out yet
+        self._n_expansions = self._n_bounds = 0
+        self._depth, self._to_beat = 0, math.inf  # where the sweep stands
+
+    def propose(self, n: int) -> np.ndarray:
+        self._collect_losses()
+        gp = None
+        if self._bamsoo and len(self.history) >= K and has_signal(self.history.y):
+            gp = ClosedFormGP(limits=LIMITS).fit(self.history.X, standardize(self.history.y))
+        batch, idle = np.empty((0, self.space.dim)), 0
+        while len(batch) < n and idle < 2 * MAX_FREE and (self._queue or self._expand_next()):
+            cell = self._queue.pop(0)
+            row = self._rows(cell.center[None])
+            idle += 1
+            if not self.history.is_new(np.vstack([batch, row]))[-1]:
+                self._collect_losses()  # a finite axis gave two cells one point
+            elif gp is None or idle > MAX_FREE or not self._skip(cell, row, gp):
+                batch, idle = np.vstack([batch, row]), 0
+        return batch
+
+    def _collect_losses(self) -> None:
+        cells = [cell for leaves in self._leaves for cell in leaves if not cell.valued]
+        if cells:
+            losses = self.history.loss_of(self._rows(np.array([cell.center for cell in cells])))
+            for cell, loss in zip(cells, losses.tolist()):
+                if not math.isnan(loss):
+                    cell.value, cell.valued = loss, True
+
+    def _expand_next(self) -> bool:
+        """Go on with the sweep to its next expansion; false if no cell can be cut any more."""
+        while any(self._leaves):
+            shallowest = next(depth for depth, leaves in enumerate(self._leaves) if leaves)
+            deepest = min(max(math.sqrt(self._n_expansions), shallowest), len(self._leaves) - 1)
+            if self._depth > deepest:
+                self._depth, self._to_beat = 0, math.inf
+            depth, leaves = self._depth, self._leaves[self._depth]
+            self._depth += 1
+            best = min(leaves, key=lambda cell: cell.value, default=None)
+            if best is not None and best.value <= self._to_beat:
+                leaves.remove(best)
+                if self._cut(best, depth + 1):
+                    self._to_beat = best.value
+                    return True
+        return False
+
+    def _cut(self, cell: _Cell, depth: int) -> bool:
+        """Cut the longest side that still spans two values. The middle child keeps the value."""
+        corners = cell.center + np.outer([-0.499, 0.499], cell.sides)
+        low, high = self.space.snap(self._rows(corners))
+        sides = cell.sides * [(low[c] != high[c]).any() for c in self._columns]
+        if not sides.any():
+            return False
+        axis = self.rng.choice(np.flatnonzero(sides == sides.max()))
+        sides = cell.sides.copy()
+        sides[axis] /= K
+        if depth == len(self._leaves):
+            self._leaves.append([])
+        for step in range(-(K // 2), K // 2 + 1):
+            child = _Cell(cell.center.copy(), sides, cell.value)
+            child.center[axis] += step * sides[axis]
+            child.valued = step == 0 and cell.valued
+            self._leaves[depth].append(child)
+            if step:
+                self._queue.append(child)
+        self._n_expansions += 1
+        return True
+
+    def _skip(self, cell: _Cell, row: np.ndarray, gp: ClosedFormGP) -> bool:
+        """BaMSOO: a cell whose lower bound is above the best loss gets its upper bound for free."""
+        self._n_bounds += 1
+        width = math.sqrt(2 * math.log(math.pi**2 * self._n_bounds**2 / (6 * ETA)))
+        mean, variance = (value.item() for value in gp.predict(self.space.snap(row)))
+        finite = np.isfinite(self.history.y)
+        y, z = self.history.y[finite].tolist(), standardize(self.history.y)[finite].tolist()
+        if mean - width * math.sqrt(variance) <= min(z) or min(z) == max(z):
+            return False
+        share = (mean + width * math.sqrt(variance) - min(z)) / (max(z) - min(z))
+        cell.value, cell.valued = min(y) + share * (max(y) - min(y)), True  # back in loss units
+        return True
+
+    def _rows(self, places: np.ndarray) -> np.ndarray:
+        """A categorical is one side too, shared equally among its values."""
+        rows = np.zeros((len(places), self.space.dim))
+        for place, columns in zip(places.T, self._columns):
+            width = columns.stop - columns.start
+            if width == 1:
+                rows[:, columns.start] = place
+            else:
+                chosen = np.minimum(place * width, width - 1).astype(int)
+                rows[np.arange(len(rows)), columns.start + chosen] = 1
+        return rows
+
+
+if __name__ == "__main__":
+    from bayesmark.experiment import experiment_main
+
+    experiment_main(Soo)
