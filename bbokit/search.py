@@ -42,7 +42,7 @@ class AcquisitionSearch:
         ``gp`` is fitted to ``X`` and ``y``, and ends up conditioned on the believed rows too.
         ``acquisition`` takes the mean, the variance and the best value so far.
         """
-        pool = self._candidates(X, y)
+        pool = self.candidates(X, y)
         pool = pool[is_new(pool)]
         chosen, believed = pool[:0], pending
         while len(chosen) < n and len(pool):
@@ -63,7 +63,8 @@ class AcquisitionSearch:
             pool = pool[(pool != believed).any(axis=1)]
         return chosen
 
-    def _candidates(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    def candidates(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Valid rows from all over the space, and from around the best of ``X``."""
         rows = self._rng.random((self._n_candidates, self._space.dim))
         n_local = int(_LOCAL_SHARE * len(rows))
         centers = X[self._rng.choice(np.argsort(y)[:5], n_local)]

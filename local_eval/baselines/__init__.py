@@ -19,5 +19,6 @@ BASELINES = {
     "optuna-gp": Baseline("optuna_samplers:GpSampler", "Optuna's GP sampler", ("optuna", "torch")),
     "smac": Baseline("smac_facades:Smac", "SMAC3's random forest", ("smac",)),
     "bohb": Baseline("optuna_samplers:Bohb", "Optuna's TPE with Hyperband", ("optuna",)),
+    "gp-ucb": Baseline("gp_ucb:GpUcb", "the BTAO paper's GP-BO: btao on the heavy level alone"),
     "hebo": Baseline("hebo_library:Hebo", "the HEBO library, installed by hand", ("hebo",)),
 }

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import ConfigSpace
+from joblib import parallel_config
 from smac import HyperparameterOptimizationFacade, Scenario
 from smac.main.exceptions import ConfigurationSpaceExhaustedException
 from smac.runhistory import TrialInfo, TrialValue
@@ -56,7 +57,8 @@ class Smac(Peer):
         asked: list[tuple[Any, Mapping[str, Any]]] = []
         for _ in range(n):
             try:
-                with warnings.catch_warnings(action="ignore"):
+                # Its forest would start a pool of processes for ten small trees.
+                with warnings.catch_warnings(action="ignore"), parallel_config("sequential"):
                     trial = self.facade.ask()
                 self._trial_seed = trial.seed
                 asked.append((trial, dict(trial.config)))

@@ -40,7 +40,7 @@ def sections(database: Database, board: Leaderboard) -> Iterator[Section]:
     yield _time(database, board)
     yield _failures(board)
     yield _ranking(database, board)
-    yield from _generalization(board)
+    yield from generalization_sections(board)
     yield from _traces(database, board)
 
 
@@ -106,7 +106,7 @@ def loss_correlations(studies: Sequence[Study]) -> list[float]:
     return found
 
 
-def _generalization(board: Leaderboard) -> Iterator[Section]:
+def generalization_sections(board: Leaderboard) -> Iterator[Section]:
     names = [RANDOM_SEARCH] if RANDOM_SEARCH in board.rows else list(board.rows)
     lists = defaultdict(list)
     for problem in board.problems:

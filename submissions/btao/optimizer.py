@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,20 @@ from submissions.btao.model import TruncatedAdditiveModel
 LIMITS = Limits(lengthscale=(0.02, 0.3, 20.0), scale=(0.01, 1.0, 1e3), noise=(1e-6, 1e-3, 0.5))
 
 
+class _Fit(NamedTuple):
+    """The model of the heavy level, and the light losses on its scale."""
+
+    model: TruncatedAdditiveModel
+    beta: float
+    light_of: dict[tuple[Any, ...], float]
+    y_light: np.ndarray
+
+    def bound(self, X: np.ndarray, y_light: np.ndarray) -> np.ndarray:
+        """Equation 15."""
+        mean, variance = self.model.predict(X, y_light)
+        return self.beta * np.sqrt(variance) - mean
+
+
 class Btao(Optimizer):
     """Two-level optimization if the space has a ``level``; without one it is plain GP-UCB.
 
@@ -34,6 +48,8 @@ class Btao(Optimizer):
         s: Light runs for each heavy one.
         delta_low, delta_high: Bounds on heavy loss - rho * light loss; ``None`` for no bound.
         rho_max: A bound on rho. For validation errors give ``delta_high=0, rho_max=1``.
+        guided: Choose every s-th light run by the bound on the heavy level. The paper chooses
+            all by the light level, and so cannot reach a heavy optimum that lies elsewhere.
 
     Attributes:
         algorithm: ``"BTAO"`` or ``"GP-UCB"``, whichever the space calls for.
@@ -51,9 +67,11 @@ class Btao(Optimizer):
         delta_low: float | None = None,
         delta_high: float | None = None,
         rho_max: float | None = None,
+        guided: bool = False,
     ) -> None:
         super().__init__(api_config, seed, budget)
         self._s = require_count("s", s)
+        self._guided = guided
         self._delta_low = -math.inf if delta_low is None else float(delta_low)
         self._delta_high = math.inf if delta_high is None else float(delta_high)
         self._rho_max = math.inf if rho_max is None else float(rho_max)
@@ -113,10 +131,14 @@ class Btao(Optimizer):
         def is_new(rows: np.ndarray) -> np.ndarray:
             return self.history.is_new(batch + _at("light", self._configs.decode(rows)))[len(batch) :]
 
+        n_guided = self._guided * ((n_light + more_light) // self._s - n_light // self._s)
+        model = self._fit_heavy(observed, light) if more_heavy or n_guided else None
+        if model and n_guided and has_signal(y[light]):
+            batch += _at("light", self._by_heavy_bound(model, X[light], n_guided, is_new))
+            more_light = n - more_heavy - len(batch)
         waiting = self._without_level([p for p in pending + batch if p["level"] == "light"])
         lights = self._by_ucb(X[light], y[light], waiting, more_light, is_new)  # lines 3 to 5
-        heavies = self._promote(eligible, more_heavy, observed, light) if more_heavy else []
-        return batch + _at("light", lights) + heavies
+        return batch + _at("light", lights) + self._promote(model, eligible, more_heavy)
 
     def _by_ucb(
         self, X: np.ndarray, y: np.ndarray, pending: np.ndarray, n: int, is_new: Callable
@@ -128,31 +150,47 @@ class Btao(Optimizer):
             rows = self.rng.random((50 * n, self._configs.dim))
             return self._configs.decode(rows[is_new(rows)][:n])
         z, beta = standardize(y), self._beta(len(y))
-        gp = ClosedFormGP("rbf", limits=LIMITS, tolerance=1e-4).fit(X, z)
+        gp = _light_gp().fit(X, z)
         rows = self._search.batch(
             gp, X, z, pending, n, lambda mean, var, _: confidence_bound(mean, var, beta), is_new
         )
         return self._configs.decode(rows)
 
+    def _fit_heavy(self, observed: list[dict[str, Any]], light: np.ndarray) -> _Fit | None:
+        """Line 7; ``None`` until three configurations have a loss at both levels."""
+        heavy, finished = _chosen(observed, ~light), _chosen(observed, light)
+        paired = ~np.isnan(self.history.loss_of(_at("light", heavy)))  # a warm start may not be
+        if paired.sum() < 3 or not has_signal(self.history.y) or not self._configs.dim:
+            return None
+        scaled, unit = self._scaled(self.history.y)
+        below = {_key(point): value for point, value in zip(finished, scaled[light])}
+        heavy = _chosen(heavy, paired)
+        tam = TruncatedAdditiveModel(self._delta_low / unit, self._delta_high / unit, self._rho_max)
+        y_light = np.array([below[_key(point)] for point in heavy])
+        tam.fit(self._without_level(heavy), y_light, scaled[~light][paired])
+        return _Fit(tam, self._beta(len(heavy)), below, scaled[light])
+
     def _promote(
-        self, eligible: list[dict[str, Any]], n: int, observed: list[dict[str, Any]], light: Any
+        self, fit: _Fit | None, eligible: list[dict[str, Any]], n: int
     ) -> list[dict[str, Any]]:
-        """Lines 7 and 8: the ``n`` light runs with the highest bound on the heavy level (15)."""
-        heavy = _chosen(observed, ~light)
-        below = self.history.loss_of(_at("light", heavy + eligible))
-        paired = ~np.isnan(below[: len(heavy)])  # a warm start may lack its light run
-        heavy, below = _chosen(heavy, paired), below[~np.isnan(below)]
-        losses = np.concatenate([self.history.y[~light][paired], below])
-        y_heavy, y_light, y_eligible = np.split(losses, [len(heavy), 2 * len(heavy)])
-        bound = -y_eligible
-        if len(heavy) >= 3 and has_signal(losses) and self._configs.dim:
-            scaled, unit = self._scaled(losses)
-            y_heavy, y_light, y_eligible = np.split(scaled, [len(heavy), 2 * len(heavy)])
-            model = TruncatedAdditiveModel(self._delta_low / unit, self._delta_high / unit, self._rho_max)
-            model.fit(self._without_level(heavy), y_light, y_heavy)
-            mean, variance = model.predict(self._without_level(eligible), y_eligible)
-            bound = self._beta(len(heavy)) * np.sqrt(variance) - mean
+        """Line 8: the ``n`` light runs with the highest bound on the heavy level."""
+        if fit is None or not eligible:
+            bound = -self.history.loss_of(_at("light", eligible))
+        else:
+            y_light = np.array([fit.light_of[_key(point)] for point in eligible])
+            bound = fit.bound(self._without_level(eligible), y_light)
         return [eligible[i] for i in np.argsort(-bound, kind="mergesort")[:n]]
+
+    def _by_heavy_bound(
+        self, fit: _Fit, X: np.ndarray, n: int, is_new: Callable
+    ) -> list[dict[str, Any]]:
+        """The light loss is imputed by its GP, as in the paper's second prediction scenario."""
+        center, spread = fit.y_light.mean(), fit.y_light.std() or 1.0
+        gp = _light_gp().fit(X, (fit.y_light - center) / spread)
+        pool = self._search.candidates(X, fit.y_light)
+        pool = pool[is_new(pool)]
+        bound = fit.bound(pool, center + spread * gp.predict(pool)[0]) if len(pool) else pool[:, 0]
+        return self._configs.decode(pool[np.argsort(-bound)[:n]])
 
     def _scaled(self, losses: np.ndarray) -> tuple[np.ndarray, float]:
         """Finite losses near 1, and their unit. Bounds on delta allow no shift, only scaling."""
@@ -170,6 +208,14 @@ class Btao(Optimizer):
 
     def _without_level(self, points: list[dict[str, Any]]) -> np.ndarray:
         return np.delete(self.space.encode(points), self.space.columns["level"], axis=1)
+
+
+def _light_gp() -> ClosedFormGP:
+    return ClosedFormGP("rbf", limits=LIMITS, tolerance=1e-4)
+
+
+def _key(point: dict[str, Any]) -> tuple[Any, ...]:
+    return tuple(value for name, value in sorted(point.items()) if name != "level")
 
 
 def _at(level: str, points: list[dict[str, Any]]) -> list[dict[str, Any]]:

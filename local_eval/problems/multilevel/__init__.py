@@ -19,7 +19,7 @@ def _spec(model: str, data: str, metric: str, factory: str) -> ProblemSpec:
     )
 
 
-def synthetic() -> list[ProblemSpec]:
+def closed_form() -> list[ProblemSpec]:
     return [_spec("two-level", name, "value", "synthetic:Synthetic") for name in ("toy", "currin", "park")]
 
 
@@ -34,4 +34,4 @@ def trained(download: bool = False) -> list[ProblemSpec]:
 
 
 def suite() -> list[ProblemSpec]:
-    return synthetic() + trained()
+    return closed_form() + trained()
