@@ -28,7 +28,7 @@ def _named(methods: dict[str, str]) -> list[str]:
 
 
 def _synthetic(lab: Lab) -> Results:
-    methods = {"BTAO": "btao", "BTAO guided": "btao:guided=true"} | _SINGLE_LEVEL
+    methods = {"BTAO": "btao", "BTAO unguided": "btao:guided=false"} | _SINGLE_LEVEL
     problems = multilevel.closed_form()
     runs = by_problem(lab.run(_named(methods), problems), problems, list(methods))
     rows, panels = [], {}

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from bbokit import Optimizer, Space
 from bbokit.acquisition import confidence_bound
@@ -23,6 +24,7 @@ from bbokit.transforms import has_signal, standardize
 from submissions.btao.model import TruncatedAdditiveModel
 
 LIMITS = Limits(lengthscale=(0.02, 0.3, 20.0), scale=(0.01, 1.0, 1e3), noise=(1e-6, 1e-3, 0.5))
+SAME_PLACE = 0.01  # of every side: a light run this near to an earlier one repeats it
 
 
 class _Fit(NamedTuple):
@@ -48,8 +50,8 @@ class Btao(Optimizer):
         s: Light runs for each heavy one.
         delta_low, delta_high: Bounds on heavy loss - rho * light loss; ``None`` for no bound.
         rho_max: A bound on rho. For validation errors give ``delta_high=0, rho_max=1``.
-        guided: Choose every s-th light run by the bound on the heavy level. The paper chooses
-            all by the light level, and so cannot reach a heavy optimum that lies elsewhere.
+        guided: Where equation 14 would repeat a light run, choose by the bound on the heavy
+            level instead. Without this, a heavy optimum beside the light one is out of reach.
 
     Attributes:
         algorithm: ``"BTAO"`` or ``"GP-UCB"``, whichever the space calls for.
@@ -67,7 +69,7 @@ class Btao(Optimizer):
         delta_low: float | None = None,
         delta_high: float | None = None,
         rho_max: float | None = None,
-        guided: bool = False,
+        guided: bool = True,
     ) -> None:
         super().__init__(api_config, seed, budget)
         self._s = require_count("s", s)
@@ -131,14 +133,18 @@ class Btao(Optimizer):
         def is_new(rows: np.ndarray) -> np.ndarray:
             return self.history.is_new(batch + _at("light", self._configs.decode(rows)))[len(batch) :]
 
-        n_guided = self._guided * ((n_light + more_light) // self._s - n_light // self._s)
-        model = self._fit_heavy(observed, light) if more_heavy or n_guided else None
-        if model and n_guided and has_signal(y[light]):
-            batch += _at("light", self._by_heavy_bound(model, X[light], n_guided, is_new))
-            more_light = n - more_heavy - len(batch)
         waiting = self._without_level([p for p in pending + batch if p["level"] == "light"])
         lights = self._by_ucb(X[light], y[light], waiting, more_light, is_new)  # lines 3 to 5
-        return batch + _at("light", lights) + self._promote(model, eligible, more_heavy)
+        spent = np.zeros(len(lights), dtype=bool)
+        if self._guided and lights and has_signal(y[light]):
+            spent = cdist(self._configs.encode(lights), X[light], "chebyshev").min(axis=1) < SAME_PLACE
+        fit = self._fit_heavy(observed, light) if more_heavy or spent.any() else None
+        if fit and spent.any():
+            batch += _at("light", _chosen(lights, ~spent))
+            guided = self._by_heavy_bound(fit, X[light], int(spent.sum()), is_new)
+            lights = guided + [p for p in _chosen(lights, spent) if p not in guided]
+            lights = lights[: int(spent.sum())]
+        return batch + _at("light", lights) + self._promote(fit, eligible, more_heavy)
 
     def _by_ucb(
         self, X: np.ndarray, y: np.ndarray, pending: np.ndarray, n: int, is_new: Callable

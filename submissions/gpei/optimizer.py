@@ -56,6 +56,8 @@ class GpEi(Optimizer):
         if not has_signal(self.history.y):
             return self.fill(n)
         initial = self.fill(min(max(max(3, n) - len(X) - len(pending), 0), n))
+        if len(initial) == n:
+            return initial
         y = standardize(self.history.y)
         gp = self._gp.condition(X, y, self._theta(X, y))
         pending = np.vstack([pending, self.space.snap(initial)])
