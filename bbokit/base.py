@@ -80,14 +80,14 @@ class Optimizer(AbstractOptimizer):
     def suggest(self, n_suggestions: int = 1) -> list[dict[str, Any]]:
         """Return ``n_suggestions`` points, all new as long as the space has new ones."""
         n = require_count("n_suggestions", n_suggestions)
-        keys = []
+        keys: list[tuple[Any, ...]] = []
         for key in self._proposed_keys(n):
             if len(keys) < n and key not in self.history._seen:
                 self.history._suggested(key)
                 keys.append(key)
         while len(keys) < n:
-            key = next((k for k in self._spare_keys() if k not in self.history._seen), None)
-            keys.append(key or self.space._keys(self.fill(1))[0])
+            spare = next((k for k in self._spare_keys() if k not in self.history._seen), None)
+            keys.append(spare or self.space._keys(self.fill(1))[0])
             self.history._suggested(keys[-1])
         return [self.space._point(key) for key in keys]
 

@@ -29,7 +29,9 @@ def print_table(table: Table) -> None:
     console = Console()
     if not console.is_terminal:
         console.width = 200
-    grid = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    grid = rich.table.Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+    )
     for i, name in enumerate(table.header):
         left = i < table.text_columns
         grid.add_column(_text(name), justify="left" if left else "right", overflow="fold")

@@ -70,7 +70,9 @@ def refused(cli):
 
     def run(line, *more):
         cli(line, *more, status=2)
-        lines = [text for text in cli.err.splitlines() if not text.startswith(("problems", "studies"))]
+        lines = [
+            text for text in cli.err.splitlines() if not text.startswith(("problems", "studies"))
+        ]
         assert len(lines) == 1 and not cli.out, cli.err
         return lines[0]
 

@@ -6,7 +6,6 @@ Maximization", lines 4 to 10 of Algorithm 1.
 
 from __future__ import annotations
 
-from numbers import Real
 from typing import Callable
 
 import numpy as np
@@ -24,10 +23,12 @@ class ThresholdRule:
     """
 
     def __init__(self, rho: float = 0.05, refit_every: int | None = None) -> None:
-        if not isinstance(rho, Real) or not rho >= 0:
+        if not isinstance(rho, (int, float)) or not rho >= 0:
             raise ValueError(f"rho must be a number of at least 0, got {rho!r}")
         self._rho = rho
-        self._refit_every = None if refit_every is None else require_count("refit_every", refit_every)
+        self._refit_every = (
+            None if refit_every is None else require_count("refit_every", refit_every)
+        )
         self._last_two: list[np.ndarray] = []
         self._age = 0  # rounds since the last selection
 

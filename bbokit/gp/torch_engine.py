@@ -40,9 +40,13 @@ def _exact() -> Iterator[None]:
 
 class _Model(gpytorch.models.ExactGP):
     def __init__(self, X: Any, y: Any, kernel: Any) -> None:
-        super().__init__(X, y, gpytorch.likelihoods.GaussianLikelihood(noise_constraint=_log_scale()))
+        super().__init__(
+            X, y, gpytorch.likelihoods.GaussianLikelihood(noise_constraint=_log_scale())
+        )
         self.mean_module = gpytorch.means.ConstantMean()
-        self.covar_module = gpytorch.kernels.ScaleKernel(kernel, outputscale_constraint=_log_scale())
+        self.covar_module = gpytorch.kernels.ScaleKernel(
+            kernel, outputscale_constraint=_log_scale()
+        )
 
     def forward(self, X: Any) -> Any:
         return gpytorch.distributions.MultivariateNormal(self.mean_module(X), self.covar_module(X))

@@ -27,7 +27,9 @@ def _hyperparameter(name: str, dimension: Dimension) -> Any:
 class Smac(Peer):
     """SMAC's defaults, with one evaluation a configuration."""
 
-    def __init__(self, api_config: dict[str, Any], seed: int | None = None, budget: int = 128) -> None:
+    def __init__(
+        self, api_config: dict[str, Any], seed: int | None = None, budget: int = 128
+    ) -> None:
         super().__init__(api_config, seed)
         self._stand_in = FailureStandIn()
         self._untold: list[tuple[Any, float]] = []
@@ -47,7 +49,9 @@ class Smac(Peer):
         self.facade = HyperparameterOptimizationFacade(
             scenario,
             None,
-            intensifier=HyperparameterOptimizationFacade.get_intensifier(scenario, max_config_calls=1),
+            intensifier=HyperparameterOptimizationFacade.get_intensifier(
+                scenario, max_config_calls=1
+            ),
             overwrite=True,
             logging_level=False,  # leaves the logging module alone
         )

@@ -42,7 +42,9 @@ class ParticleSwarm(Peer):
                 self._next_generation()
             i = self._waiting.pop(0)
             values = {
-                name: min(int(u * dimension.high), dimension.high - 1) if dimension.kind == "choice" else u
+                name: min(int(u * dimension.high), dimension.high - 1)
+                if dimension.kind == "choice"
+                else u
                 for (name, dimension), u in zip(self.dimensions.items(), self._generation[i].X)
             }
             asked.append(((self._generation, i, self._generation[i].X), values))
@@ -61,7 +63,8 @@ class ParticleSwarm(Peer):
 
     def _next_generation(self) -> None:
         if self._generation is not None:
-            self.algorithm.tell(infills=self._generation)
+            with np.errstate(over="ignore"):  # in the inertia of two particles at equal distance
+                self.algorithm.tell(infills=self._generation)
         self._generation = self.algorithm.ask()
         self._generation.set("F", np.full((len(self._generation), 1), _NO_RESULT))
         self._waiting = list(range(len(self._generation)))

@@ -21,7 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     method = resolve(args.optimizer, args.opt_root)
     with open_executor(args.jobs, args.scheduler) as executor:
-        variants = ablation.variants(method, describe([method], executor)[0]["options"], args.switches)
+        variants = ablation.variants(
+            method, describe([method], executor)[0]["options"], args.switches
+        )
         plan = arguments.make_plan(args, [method, *variants.values()])
         out = arguments.output_folder(args, plan)
         run_plan(plan, out, executor)

@@ -32,7 +32,7 @@ def add_baseline(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--baseline",
         metavar="FILE",
-        help="the scale: a bayesmark baseline file, `kit`, or `own` for the run's own results",
+        help="the scale: a bayesmark baseline file, or `own` for the run's own results",
     )
 
 
@@ -60,7 +60,14 @@ def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
     add_list("-m", "--metric", metavar="METRIC", help="metrics")
     add_list("--objective", metavar="FILE", type=Path, help="your api_config and objective(params)")
     add("--data-root", "-dr", metavar="DIR", type=Path, help="your clf-*.csv and reg-*.csv files")
-    add("--opt-root", "-odir", metavar="DIR", type=Path, default=Path(), help="where names are found")
+    add(
+        "--opt-root",
+        "-odir",
+        metavar="DIR",
+        type=Path,
+        default=Path(),
+        help="where names are found",
+    )
     add("-n", "--calls", type=count, help="iterations (default: 16, or the suite's)")
     add("-p", "--suggestions", type=count, help="batch size (default: 8, or the suite's)")
     add("-r", "--repeat", "--repeats", type=count, default=repeats, help=f"default: {repeats}")
@@ -71,7 +78,9 @@ def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
         metavar="SECONDS",
         help="optimizer time a study (default: 640, as in the challenge)",
     )
-    add("--no-shift", action="store_true", help="leave the optima of closed-form functions in place")
+    add(
+        "--no-shift", action="store_true", help="leave the optima of closed-form functions in place"
+    )
     add_workers(parser)
     add_baseline(parser)
     add_json(parser)

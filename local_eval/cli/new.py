@@ -14,13 +14,19 @@ from local_eval.optimizers.spec import submission_names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="NAME", type=Path, help="a name, or a path that ends in one")
+    parser.add_argument(
+        "folder", metavar="NAME", type=Path, help="a name, or a path that ends in one"
+    )
 
 
 def main(args: argparse.Namespace) -> None:
     folder, name = args.folder, args.folder.name
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9.-]*", name) or not is_valid_filename(name, "universal"):
-        raise UserError(f"bayesmark cannot take the name {name!r}; use letters, digits and -, and no _")
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9.-]*", name) or not is_valid_filename(
+        name, "universal"
+    ):
+        raise UserError(
+            f"bayesmark cannot take the name {name!r}; use letters, digits and -, and no _"
+        )
     if name in {*CONFIG, *BASELINES, *submission_names(), "random"}:
         raise UserError(f"{name} is the name of a built-in optimizer; choose another")
     if folder.exists() or folder.is_symlink():

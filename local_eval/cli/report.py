@@ -10,7 +10,9 @@ from local_eval.scoring.scores import leaderboard
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_database(parser)
     arguments.add_baseline(parser)
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: DIR/report.html")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="default: DIR/report.html"
+    )
 
 
 def main(args: argparse.Namespace) -> None:

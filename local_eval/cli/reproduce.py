@@ -35,7 +35,9 @@ def main(args: argparse.Namespace) -> None:
         for name in chosen:
             part = parts[name]
             repeats = args.repeats or (not args.full and part.repeats) or part.paper_repeats
-            for result in part.run(Lab(out / name, executor, repeats, args.seed, args.full, args.download)):
+            for result in part.run(
+                Lab(out / name, executor, repeats, args.seed, args.full, args.download)
+            ):
                 if isinstance(result, Table):
                     print_table(result)
                 else:

@@ -212,7 +212,11 @@ def callers_objects(make: Any) -> None:
 def seeds(make: Any) -> None:
     def states() -> tuple[Any, ...]:
         torch = sys.modules.get("torch")
-        return random.getstate(), pickle.dumps(np.random.get_state()), torch and torch.get_rng_state().tolist()
+        return (
+            random.getstate(),
+            pickle.dumps(np.random.get_state()),
+            torch and torch.get_rng_state().tolist(),
+        )
 
     def run(seed: int | None, global_seed: int) -> list[dict[str, Any]]:
         np.random.seed(global_seed)
@@ -234,14 +238,20 @@ def pickling(make: Any) -> None:
     trial.suggest(2)
     twin = copy.copy(trial)
     twin.optimizer, twin.suggested = pickle.loads(pickle.dumps(trial.optimizer)), trial.suggested[:]
-    require(trial.run([8] * 2).suggested == twin.run([8] * 2).suggested, "the copy goes another way")
+    require(
+        trial.run([8] * 2).suggested == twin.run([8] * 2).suggested, "the copy goes another way"
+    )
 
 
 @check("silence", "Do not print or warn, and restore any process-wide setting.")
 def silence(make: Any) -> None:
     def settings() -> tuple[Any, ...]:
         torch = sys.modules.get("torch")
-        return list(warnings.filters), np.geterr(), torch and (torch.get_num_threads(), torch.get_default_dtype())
+        return (
+            list(warnings.filters),
+            np.geterr(),
+            torch and (torch.get_num_threads(), torch.get_default_dtype()),
+        )
 
     Trial(make, PLAIN).run([8, 1])  # so that imports made late are not blamed
     output = io.StringIO()

@@ -72,7 +72,9 @@ class Subject:
         one_class = "Define one optimizer class, and end with experiment_main(ThatClass)."
         keywords = "The challenge calls YourClass(api_config): give the rest defaults."
         return [
-            Check(LOADS, "Mend the error; `python optimizer.py -h` shows it too.", self._load, True),
+            Check(
+                LOADS, "Mend the error; `python optimizer.py -h` shows it too.", self._load, True
+            ),
             Check(ONE_CLASS, one_class, self._find, True),
             Check(NO_KEYWORDS, keywords, self._construct, True),
             *CHECKS,
@@ -83,7 +85,9 @@ class Subject:
         if not options and seed is not None:  # as bayesmark seeds a study
             random.seed(seed)
             np.random.seed(seed)
-        return Watched(_within(Watched.call_seconds + _IMPORT_SECONDS, self._class, api_config, **options))
+        return Watched(
+            _within(Watched.call_seconds + _IMPORT_SECONDS, self._class, api_config, **options)
+        )
 
     def _load(self, make: Any) -> None:
         seconds = Watched.call_seconds + _IMPORT_SECONDS

@@ -72,7 +72,9 @@ class Trial:
             checked_batch(batch, n, self.api_config)
         except ValueError as error:
             raise Fault(str(error)) from None
-        require(not getattr(self.optimizer, "fallbacks", 0), "propose failed, so the batch fell back")
+        require(
+            not getattr(self.optimizer, "fallbacks", 0), "propose failed, so the batch fell back"
+        )
         self.suggested += copy.deepcopy(list(batch))
         return list(batch)
 

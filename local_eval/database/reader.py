@@ -46,7 +46,9 @@ class Database:
             _, times = read_file(self.root / "time" / f"{study.uuid}.json")
         except Damaged as error:
             raise UserError(f"{error}; run the same command again to redo that study") from None
-        return {name: np.array(values) for name, values in ({"cost": times["eval"]} | times).items()}
+        return {
+            name: np.array(values) for name, values in ({"cost": times["eval"]} | times).items()
+        }
 
 
 def read_database(root: Path) -> Database:

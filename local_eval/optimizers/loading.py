@@ -64,7 +64,8 @@ def construct(
     cls: type, spec: OptimizerSpec, api_config: dict[str, Any], seed: int, budget: int
 ) -> Any:
     accepted, _ = keyword_arguments(cls)
-    options = {key: value for key, value in zip(_SUPPLIED, (seed, budget)) if key in accepted}
+    supplied = zip(_SUPPLIED, (seed, budget))
+    options: dict[str, Any] = {key: value for key, value in supplied if key in accepted}
     for key, value in spec.options.items():
         options[key] = partial(_inner, value) if isinstance(value, OptimizerSpec) else value
     return cls(api_config, **options)

@@ -66,7 +66,11 @@ def _read(target: Path) -> tuple[list[Finding], dict[str, bytes]]:
     try:
         lowered = pack.downgraded(files)
         if target.is_file():
-            syntax = [f"{name} has annotations that 3.6 would run" for name in files if _postponed(files[name], name)]
+            syntax = [
+                f"{name} has annotations that 3.6 would run"
+                for name in files
+                if _postponed(files[name], name)
+            ]
         else:
             files = lowered
         syntax += pack.language_faults(files)
@@ -88,7 +92,9 @@ def _postponed(source: bytes, name: str) -> bool:
 def _unshipped(files: dict[str, bytes]) -> Iterator[str]:
     archives = [name for name in files if name.endswith((".whl", ".tar.gz", ".zip"))]
     shipped = {canonicalize_name(re.split(r"-\d", name)[0]) for name in archives}
-    for name in re.findall(r"(?m)^\w[\w.-]*", files.get("requirements.txt", b"").decode(errors="replace")):
+    for name in re.findall(
+        r"(?m)^\w[\w.-]*", files.get("requirements.txt", b"").decode(errors="replace")
+    ):
         if canonicalize_name(name) not in shipped | set(image.PACKAGES) and name not in files:
             yield f"requirements.txt names {name}, and the zip has no wheel of it"
 
@@ -114,24 +120,33 @@ def _run(interpreter: str, scratch: Path, time_limit: float) -> list[Finding]:
         events, status, output = _drive(interpreter, scratch, time_limit, list(found))
         if not events:
             last = (output.strip().splitlines() or ["no output"])[-1]
-            raise UserError(f"{interpreter} cannot run the checks ({last}); it needs numpy and bayesmark")
+            raise UserError(
+                f"{interpreter} cannot run the checks ({last}); it needs numpy and bayesmark"
+            )
         for event in events:
-            found[event["name"]] = Finding(event["name"], event["rule"], event.get("fault", ""), event["mend"])
+            found[event["name"]] = Finding(
+                event["name"], event["rule"], event.get("fault", ""), event["mend"]
+            )
         if "fault" in events[-1]:
             break
         unfinished = found[events[-1]["name"]]
         fault = f"the interpreter crashed or exited (status {status})"
         if "Timeout (" in output:
             place = re.search(rf'File "{re.escape(str(scratch))}/upload/(.*?)", (line \d+)', output)
-            fault = f"it hangs or is too slow: over {time_limit / _BATCHES:g} s a call or {time_limit:g} s a study"
+            fault = f"it hangs or is too slow: over {time_limit / _BATCHES:g} s a call"
+            fault += f" or {time_limit:g} s a study"
             fault += f" ({place[1]}, {place[2]})" if place else ""
             slow = fault if unfinished.is_rule else ""
-        found[unfinished.name] = unfinished._replace(fault="did not finish in time" if slow else fault)
+        found[unfinished.name] = unfinished._replace(
+            fault="did not finish in time" if slow else fault
+        )
         if unfinished.is_rule:
             break
     mend = "Do less work in each call; --time-limit sets the seconds allowed for 16 batches."
     rules = [finding for finding in found.values() if finding.is_rule]
-    timed = [Finding(_TIME_LIMIT, True, slow, mend)] if slow or not any(r.fault for r in rules) else []
+    timed = (
+        [Finding(_TIME_LIMIT, True, slow, mend)] if slow or not any(r.fault for r in rules) else []
+    )
     return rules + timed + [finding for finding in found.values() if not finding.is_rule]
 
 
@@ -145,7 +160,8 @@ def _drive(
         process = subprocess.Popen(
             [interpreter, "-B", "-m", "bbokit_contract.driver", str(events), *limits, *done],
             cwd=scratch / "upload",
-            env=worker_environment() | {"PYTHONPATH": str(scratch / "site"), "PYTHONIOENCODING": "utf-8"},
+            env=worker_environment()
+            | {"PYTHONPATH": str(scratch / "site"), "PYTHONIOENCODING": "utf-8"},
             stdin=subprocess.DEVNULL,
             stdout=sink,
             stderr=sink,

@@ -30,13 +30,20 @@ def downgrade(name: str, source: bytes) -> bytes:
             if len(kept) < len(node.names):
                 alone = node.lineno == node.end_lineno and b";" not in lines[node.lineno - 1]
                 features = ", ".join(kept) or "division"  # which changes nothing
-                edits.append((node, "" if alone and not kept else f"from __future__ import ({features}{{}})"))
+                edits.append(
+                    (node, "" if alone and not kept else f"from __future__ import ({features}{{}})")
+                )
     postponed = bool(edits)
     for annotation in _annotations(tree):
         is_new = any(isinstance(part, ast.BinOp | ast.Subscript) for part in ast.walk(annotation))
         if (postponed or is_new) and not isinstance(annotation, ast.Constant):
             quoted = ascii(ast.unparse(annotation)).replace("{", "{{").replace("}", "}}")
-            edits.append((annotation, quoted if annotation.lineno == annotation.end_lineno else f"({quoted}{{}})"))
+            edits.append(
+                (
+                    annotation,
+                    quoted if annotation.lineno == annotation.end_lineno else f"({quoted}{{}})",
+                )
+            )
     if not edits:
         return source
 
@@ -44,7 +51,9 @@ def downgrade(name: str, source: bytes) -> bytes:
     for node, new in sorted(edits, key=lambda edit: (-edit[0].lineno, -edit[0].col_offset)):
         start = starts[node.lineno - 1] + node.col_offset
         end = starts[node.end_lineno - 1] + node.end_col_offset
-        data = data[:start] + new.format("\n" * (node.end_lineno - node.lineno)).encode() + data[end:]
+        data = (
+            data[:start] + new.format("\n" * (node.end_lineno - node.lineno)).encode() + data[end:]
+        )
     return data.decode().encode(encoding)
 
 

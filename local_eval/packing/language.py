@@ -45,7 +45,9 @@ def unguarded_nodes(node: ast.AST) -> Iterator[ast.AST]:
         caught = " ".join(ast.unparse(h.type) if h.type else "ImportError" for h in node.handlers)
         if re.search("ImportError|ModuleNotFoundError|AttributeError", caught):
             children = [child for child in children if child not in node.body]
-    elif isinstance(node, ast.If) and re.search("TYPE_CHECKING|version_info", ast.unparse(node.test)):
+    elif isinstance(node, ast.If) and re.search(
+        "TYPE_CHECKING|version_info", ast.unparse(node.test)
+    ):
         children = []
     for child in children:
         yield from unguarded_nodes(child)
@@ -70,8 +72,14 @@ def _newer_syntax(node: ast.AST, text: str) -> str | None:
             return "positional-only parameters"
         case ast.JoinedStr(values=values):
             for before, after in zip(values, values[1:]):
-                written = isinstance(before, ast.Constant) and str(before.value).rstrip().endswith("=")
-                if written and isinstance(after, ast.FormattedValue) and re.search(r"[^=!<>{]=\s*[}!:]", segment(node)):
+                written = isinstance(before, ast.Constant) and str(before.value).rstrip().endswith(
+                    "="
+                )
+                if (
+                    written
+                    and isinstance(after, ast.FormattedValue)
+                    and re.search(r"[^=!<>{]=\s*[}!:]", segment(node))
+                ):
                     return "= in an f-string"
         case ast.With(items=items) if len(items) > 1 or items[0].optional_vars:
             head = re.match(r"with\s*\((.*?)\)\s*:", segment(node), re.DOTALL)

@@ -37,7 +37,10 @@ def with_wheels(files: dict[str, bytes], folder: Path) -> dict[str, bytes]:
 
 
 def downgraded(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    return {name: downgrade(name, data) if name.endswith(".py") else data for name, data in files.items()}
+    return {
+        name: downgrade(name, data) if name.endswith(".py") else data
+        for name, data in files.items()
+    }
 
 
 def language_faults(files: Mapping[str, bytes]) -> list[str]:

@@ -44,12 +44,18 @@ def collect_wheels(folder: Path) -> list[Wheel]:
         if not applies or name == "bbokit" or _in_image(name, requirement):
             return
         if name not in chosen:
-            stated = [r.specifier for r in requirements if canonicalize_name(r.name) == name and not r.marker]
+            stated = [
+                r.specifier
+                for r in requirements
+                if canonicalize_name(r.name) == name and not r.marker
+            ]
             wanted = ",".join(str(s) for s in [requirement.specifier, *stated] if s)
             chosen[name] = _download(f"{name}{wanted}", folder, options)
         wheel = chosen[name]
         if not requirement.specifier.contains(wheel.version, prereleases=True):
-            raise UserError(f"{requirement} conflicts with {wheel.filename}; pin it in requirements.txt")
+            raise UserError(
+                f"{requirement} conflicts with {wheel.filename}; pin it in requirements.txt"
+            )
         if (key := (name, frozenset(requirement.extras))) not in followed:
             followed.add(key)
             for dependency in _dependencies(wheel):

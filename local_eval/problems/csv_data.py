@@ -69,7 +69,9 @@ class _Sheet:
         self._rows = [row for row in rows if row.cells != self.header]  # of joined files
         if len(self._rows) < MIN_ROWS:
             raise UserError(f"{path} has {len(rows)} rows of data, and needs {MIN_ROWS}")
-        if self._rows[-1].cells[0].lower().rstrip(":") in _TOTALS - {r.cells[0].lower() for r in rows[:-1]}:
+        if self._rows[-1].cells[0].lower().rstrip(":") in _TOTALS - {
+            r.cells[0].lower() for r in rows[:-1]
+        }:
             raise self._error(self._rows[-1], 0, "looks like a total, not data; delete that row")
         self.columns = list(range(len(self.header)))
         self._cells = [[_plain(row.cells[i]) for row in self._rows] for i in self.columns]
@@ -77,7 +79,9 @@ class _Sheet:
         self._check_header(header)
         if self.header[0].lower() in ("", "unnamed: 0"):  # the row index that pandas and R write
             del self.columns[0]
-        shown = {min(marks) for column in self._marks for marks in column.values() if len(marks) == 1}
+        shown = {
+            min(marks) for column in self._marks for marks in column.values() if len(marks) == 1
+        }
         # For a column such as 1,234 that reads both ways: what the file's other numbers use.
         self._usual_mark = "." if separator == "," and "," not in shown else min(shown, default="")
         if len(shown) > 1:
@@ -99,7 +103,9 @@ class _Sheet:
                 mend = "correct it, or end the column's name in _cat if it holds categories"
                 raise self._error(self._rows[i], column, f"is not a number; {mend}")
             if not (possible := possible & marks[cells[i]]):
-                raise self._error(self._rows[i], column, "has another decimal mark than earlier rows")
+                raise self._error(
+                    self._rows[i], column, "has another decimal mark than earlier rows"
+                )
         marked = [i for i in present if re.search("[.,]", cells[i])]
         mark = self._usual_mark if len(possible) > 1 and marked else max(possible)
         if not mark:
@@ -128,12 +134,20 @@ class _Sheet:
 
     def labels(self, column: int) -> np.ndarray:
         self._require_filled(column)
-        numeric = all(self._marks[column].values()) or {c.lower() for c in self._cells[column]} <= set(_BOOLEANS)
+        numeric = all(self._marks[column].values()) or {
+            c.lower() for c in self._cells[column]
+        } <= set(_BOOLEANS)
         numbers = self.numbers(column) if numeric else None
-        y = self.categories(column) if numbers is None else np.unique(numbers, return_inverse=True)[1]
+        y = (
+            self.categories(column)
+            if numbers is None
+            else np.unique(numbers, return_inverse=True)[1]
+        )
         counts = Counter(y.tolist())
         if len(counts) < 2:
-            raise UserError(f"{self._path}: the target, {self.header[column]!r}, has a single class")
+            raise UserError(
+                f"{self._path}: the target, {self.header[column]!r}, has a single class"
+            )
         for row, label in zip(self._rows, y):
             if counts[label] < 3:
                 mend = "correct it, or name the file reg-NAME.csv if the last column is a quantity"
@@ -151,7 +165,9 @@ class _Sheet:
         names: Sequence[str] = [_plain(header.cells[i]) for i in numeric]
         counted = [name for name in names if name.isdigit()] == [str(i) for i in range(len(names))]
         if names and all(map(_marks, names)) and not (counted and len(names) > 1):
-            raise UserError(f"{self._path}, row {header.line}: numbers where the column names belong; add a header row")
+            raise UserError(
+                f"{self._path}, row {header.line}: numbers, not column names; add a header row"
+            )
 
     def _error(self, row: Row, column: int, problem: str) -> UserError:
         place = f"{self._path}, row {row.line}, column {self.header[column]!r}"

@@ -52,7 +52,11 @@ def read_table(content: bytes, name: str) -> TextTable:
     filled = [sum(map(bool, row.cells)) for row in rows]
     typical = Counter(filled).most_common(1)[0][0]
     # A title or note has few cells filled. A header may lack one name, that of the row index.
-    start = next(i for i, count in enumerate(filled) if count >= max(min(typical - 1, 3), 2) or count >= typical)
+    start = next(
+        i
+        for i, count in enumerate(filled)
+        if count >= max(min(typical - 1, 3), 2) or count >= typical
+    )
     rows = [row for row in rows[start:] if not _is_comment(row)]
     for line, cells in rows:
         if any(cells[width:]) or len(cells) < max(i for i, c in enumerate(rows[0].cells) if c) + 1:
@@ -68,7 +72,9 @@ def _decode(content: bytes, name: str) -> str:
         raise UserError(f"{name} is a spreadsheet or an archive; save it as CSV")
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in content[:200]:
-        encoding = "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
+        encoding = (
+            "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
+        )
     try:
         return content.decode(encoding)
     except UnicodeDecodeError:
@@ -100,7 +106,10 @@ def _split(text: str, separator: str, strict: bool = False) -> list[Row]:
     rows, line = [], 1
     try:
         for cells in reader:
-            cells = [c.strip() if c.isascii() else unicodedata.normalize("NFKC", c).strip() for c in cells]
+            cells = [
+                c.strip() if c.isascii() else unicodedata.normalize("NFKC", c).strip()
+                for c in cells
+            ]
             if any(cells):
                 rows.append(Row(line, cells))
             line = reader.line_num + 1

@@ -65,7 +65,7 @@ class Split(NamedTuple):
 
 @cache
 def images(name: str) -> Split:
-    """Images of shape (channels, side, side) in [0, 1], in the papers' splits or 4,000 and 1,000."""
+    """Images (channels, side, side) in [0, 1], split as in the papers or as 4,000 and 1,000."""
     X, y = load(name)
     used, n_valid = {"mnist": (60_000, 10_000), "cifar10": (50_000, 10_000)}.get(name, (5000, 1000))
     rows = np.random.default_rng(0).permutation(min(used, len(y)))

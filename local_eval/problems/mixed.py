@@ -1,4 +1,4 @@
-"""The `mixed` suite: tuning problems with categoricals, booleans and regions where training fails."""
+"""The `mixed` suite: tuning problems with categoricals, booleans and failing regions."""
 
 from typing import Any, NamedTuple
 
@@ -98,7 +98,11 @@ MODELS = {
     "cart-reg": Model(
         "tree.DecisionTreeRegressor",
         "boston_mse diabetes_mae",
-        {**_TREE, "criterion": choice("squared_error", "poisson"), "ccp_alpha": real(0, 100, "bilog")},
+        {
+            **_TREE,
+            "criterion": choice("squared_error", "poisson"),
+            "ccp_alpha": real(0, 100, "bilog"),
+        },
     ),
     "lda": Model(  # the svd solver fails with shrinkage
         "discriminant_analysis.LinearDiscriminantAnalysis",

@@ -50,7 +50,9 @@ class SgdNetwork(Problem):
             layers += [nn.MaxPool2d(3, ceil_mode=True), nn.ReLU()]
             channels, side = filters, -(-side // 3)
         layers += [nn.Flatten(), nn.Linear(channels * side**2, params["hidden"]), nn.ReLU()]
-        return nn.Sequential(*layers, nn.Dropout(params["dropout"]), nn.Linear(params["hidden"], 10))
+        return nn.Sequential(
+            *layers, nn.Dropout(params["dropout"]), nn.Linear(params["hidden"], 10)
+        )
 
 
 class LightGbm(Problem):
@@ -99,7 +101,11 @@ class Forest(Problem):
 class Elastic(Problem):
     """Kim and Choi's RW-2, as squared error on standardised data. Ranges and split are ours."""
 
-    api_config = {"l1": real(1e-4, 1, "log"), "l2": real(1e-4, 1, "log"), "max_iter": integer(1, 1000)}
+    api_config = {
+        "l1": real(1e-4, 1, "log"),
+        "l2": real(1e-4, 1, "log"),
+        "max_iter": integer(1, 1000),
+    }
 
     def __init__(self, spec: ProblemSpec) -> None:
         self._split = train_test_split(*map(scale, load(spec.data)), test_size=0.3, random_state=0)

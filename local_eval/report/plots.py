@@ -49,16 +49,23 @@ def save(figure: Figure, path: Path) -> None:
 def score_curves(board: Leaderboard) -> Figure:
     """The score against evaluations, with a band of two standard errors."""
     figure, axes = _figure()
-    lengths = {s.loss.size for studies in next(iter(board.groups.values())).values() for s in studies}
+    lengths = {
+        s.loss.size for studies in next(iter(board.groups.values())).values() for s in studies
+    }
     x = np.arange(1, max(lengths) + 1)
     floor, ceiling = np.inf, -np.inf
     for i, name in enumerate(board.rows):
         mean, error = estimate(
-            [np.pad(score_curve(s, board.scale), (0, len(x) - s.loss.size), "edge") for s in studies]
+            [
+                np.pad(score_curve(s, board.scale), (0, len(x) - s.loss.size), "edge")
+                for s in studies
+            ]
             for studies in board.groups[name].values()
         )
         axes.plot(x, mean, label=_text(name), **_style(i))
-        axes.fill_between(x, mean - 2 * error, mean + 2 * error, color=_style(i)["color"], alpha=0.15, lw=0)
+        axes.fill_between(
+            x, mean - 2 * error, mean + 2 * error, color=_style(i)["color"], alpha=0.15, lw=0
+        )
         floor, ceiling = min(floor, mean[len(x) // 8]), max(ceiling, mean[-1])
     margin = (ceiling - floor) * 0.1 or 1
     axes.set(xlabel="evaluations", ylabel="score", ylim=(floor - margin, ceiling + margin))
@@ -69,7 +76,9 @@ def score_curves(board: Leaderboard) -> Figure:
 def ablation_bars(board: Leaderboard, method: str, rows: Mapping[str, Mapping[str, Any]]) -> Figure:
     """As in the mksturbo paper's Figure 2: the normalised mean error, where lower is better."""
     figure, axes = _figure()
-    entries = [board.rows[label] for label in (method, *(row["optimizer"] for row in rows.values()))]
+    entries = [
+        board.rows[label] for label in (method, *(row["optimizer"] for row in rows.values()))
+    ]
     axes.bar(
         range(len(entries)),
         [1 - entry["score"] / 100 for entry in entries],
@@ -130,7 +139,9 @@ def correlations(by_data: Mapping[str, np.ndarray], subsets: Sequence[str]) -> F
     for name, values in zip(subsets, np.vstack(list(by_data.values())).T):
         if np.isfinite(values).any():
             left.ecdf(values[np.isfinite(values)], label=name)
-    left.set(xlabel="Pearson correlation", ylabel="share of problems at or below", xlim=(-1.02, 1.02))
+    left.set(
+        xlabel="Pearson correlation", ylabel="share of problems at or below", xlim=(-1.02, 1.02)
+    )
     for i, (data, values) in enumerate(by_data.items()):
         means = np.ma.masked_invalid(values).mean(axis=0)
         right.plot(subsets, means, marker="o", label=_text(data), **_style(i))

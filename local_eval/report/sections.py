@@ -53,7 +53,9 @@ def _problems(board: Leaderboard) -> Section:
         return str(estimate([[score(study, board.scale) for study in board.groups[name][problem]]]))
 
     rows = [[problem, *(cell(name, problem) for name in board.rows)] for problem in board.problems]
-    return Section("Problems", tables=[Table("Score ± standard error", ["problem", *board.rows], rows)])
+    return Section(
+        "Problems", tables=[Table("Score ± standard error", ["problem", *board.rows], rows)]
+    )
 
 
 def _time(database: Database, board: Leaderboard) -> Section:
@@ -87,7 +89,9 @@ def _failures(board: Leaderboard) -> Section:
 
 def _ranking(database: Database, board: Leaderboard) -> Section:
     try:
-        return Section("Stratified ranking", tables=ranking_tables(rank(database, list(board.rows))))
+        return Section(
+            "Stratified ranking", tables=ranking_tables(rank(database, list(board.rows)))
+        )
     except UserError as error:
         return Section("Stratified ranking", f"Not available: {error}.")
 
@@ -142,6 +146,8 @@ def _traces(database: Database, board: Leaderboard) -> Iterator[Section]:
         )
     figures = []
     for start in range(0, len(runs), _PANELS_A_FIGURE):
-        panels = {p: traces.by_evaluation(runs[p]) for p in board.problems[start:][:_PANELS_A_FIGURE]}
+        panels = {
+            p: traces.by_evaluation(runs[p]) for p in board.problems[start:][:_PANELS_A_FIGURE]
+        }
         figures.append(plots.trace_grid(panels, "evaluations", "best loss so far"))
     yield Section("Traces", "Median and quartiles over repeats.", figures)

@@ -59,16 +59,28 @@ def _real(lab: Lab, kinds: tuple[str, ...]) -> Results:
         costs = {name: [traces.cumulative_cost(database, s) for s in runs[name]] for name in runs}
         cheapest = min(np.median([cost[-1] for cost in costs[name]]) for name in runs)
         for limit in (cheapest / 2, cheapest):
-            best = [[*map(traces.best_within, runs[n], costs[n], [limit] * lab.repeats)] for n in runs]
-            rows.append([kind, f"error % at {limit:.0f} s", *(mean_and_error(100 * np.array(b)) for b in best)])
+            best = [
+                [*map(traces.best_within, runs[n], costs[n], [limit] * lab.repeats)] for n in runs
+            ]
+            rows.append(
+                [
+                    kind,
+                    f"error % at {limit:.0f} s",
+                    *(mean_and_error(100 * np.array(b)) for b in best),
+                ]
+            )
         final = [[100 * best_seen(study)[-1] for study in runs[name]] for name in runs]
         rows.append([kind, "error % at the end", *map(mean_and_error, final)])
-        rows.append([kind, "seconds in all", *(f"{np.mean(costs[n], axis=0)[-1]:.0f}" for n in runs)])
+        rows.append(
+            [kind, "seconds in all", *(f"{np.mean(costs[n], axis=0)[-1]:.0f}" for n in runs)]
+        )
         panels[kind] = traces.by_cost(database, runs)
     notes = [f"{_REAL_HEAVY_RUNS} heavy runs; mean ± standard error of {lab.repeats} repeats."]
     notes += [f"Paper, {kind}: {_FINDINGS[kind]}." for kind in kinds]
     if not lab.download:
-        notes.append("In place of MNIST and CIFAR-10: 5,000 MNIST digits (the CNN: 2,000 at 14 × 14).")
+        notes.append(
+            "In place of MNIST and CIFAR-10: 5,000 MNIST digits (the CNN: 2,000 at 14 × 14)."
+        )
     yield Table("Best heavy error by training cost", ["problem", "", *methods], rows, notes, 2)
     yield trace_grid(panels, "seconds of training", "best heavy error")
 

@@ -42,14 +42,16 @@ class Lab:
 
 
 class Part(NamedTuple):
-    """``repeats`` is for the default run, where 0 leaves the part out; ``--full`` uses the paper's."""
+    """``repeats`` is for the default run, where 0 leaves the part out."""
 
     run: Callable[[Lab], Results]
     repeats: int
     paper_repeats: int
 
 
-def by_problem(database: Database, problems: Sequence[ProblemSpec], order: Sequence[str]) -> dict[str, Runs]:
+def by_problem(
+    database: Database, problems: Sequence[ProblemSpec], order: Sequence[str]
+) -> dict[str, Runs]:
     groups = group(database.studies)
     return {p.name: {name: groups[name][p.name] for name in order} for p in problems}
 

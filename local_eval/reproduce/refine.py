@@ -58,7 +58,9 @@ def _compare(
         rows.append(["", "paper", *(printed[method].replace("/", " ± ") for method in methods)])
     notes = [f"Best value: mean ± standard error of {lab.repeats} trials (paper: 50).", *notes]
     yield Table(title, ["problem", "", *methods], rows, notes, text_columns=2)
-    yield trace_grid({name: by_evaluation(runs[name]) for name in runs}, "evaluations", "best value")
+    yield trace_grid(
+        {name: by_evaluation(runs[name]) for name in runs}, "evaluations", "best value"
+    )
 
 
 def _functions(lab: Lab, methods: Sequence[str], shift: bool = False) -> Results:
@@ -70,7 +72,9 @@ def _functions(lab: Lab, methods: Sequence[str], shift: bool = False) -> Results
 
 
 def _tuning(model: str, data: str, factory: str) -> ProblemSpec:
-    return ProblemSpec(model, data, "error", f"local_eval.problems.papers:{factory}", schedule=(20, 1))
+    return ProblemSpec(
+        model, data, "error", f"local_eval.problems.papers:{factory}", schedule=(20, 1)
+    )
 
 
 def _lightgbm(lab: Lab) -> Results:

@@ -26,7 +26,9 @@ _PAPER_BORDA = {  # Tables 2 to 13
     "unimodal (12)": "56 47 38 10 37 7 8",
 }
 # One function of each stratum.
-_SPREAD = "matyas2 rastrigin2 currin2 int-booth2 floor-branin2 michalewicz2 absolute-sum3 noisy-hartmann3"
+_SPREAD = (
+    "matyas2 rastrigin2 currin2 int-booth2 floor-branin2 michalewicz2 absolute-sum3 noisy-hartmann3"
+)
 
 
 def _results(database: Database, problems: list[ProblemSpec], methods: list[str]) -> Results:
@@ -46,7 +48,9 @@ def _results(database: Database, problems: list[ProblemSpec], methods: list[str]
         ["Optuna's GP sampler stands in for SigOpt and Spearmint, and its TPE for HyperOpt."],
     )
     runs = by_problem(database, problems[:12], methods)
-    yield trace_grid({name: by_evaluation(runs[name]) for name in runs}, "evaluations", "best value")
+    yield trace_grid(
+        {name: by_evaluation(runs[name]) for name in runs}, "evaluations", "best value"
+    )
 
 
 def _ranking(lab: Lab) -> Results:

@@ -26,7 +26,8 @@ _PAPER = {
     "eggholder2": "-615.8/127.8 -608.8/137.1 -608.8/137.1 -597.9/136.8 -685.2/100.0 -676.9/107.5",
     "holder-table2": "-17.33/1.04 -17.36/1.33 -17.38/1.18 -16.86/1.35 -17.54/1.13 -17.28/1.19",
     "goldstein-price2": "37.05/25.62 33.63/24.71 71.18/63.22 54.59/44.28 26.29/21.87 28.52/21.29",
-    "six-hump-camel2": "-0.088/1.047 -0.161/0.537 0.331/1.053 -0.207/0.682 -0.215/0.960 -0.272/0.627",
+    "six-hump-camel2": "-0.088/1.047 -0.161/0.537 0.331/1.053 -0.207/0.682 "
+    "-0.215/0.960 -0.272/0.627",
     "forest": "0.107/0.008 0.109/0.007 0.106/0.012 0.114/0.018 0.117/0.024 0.116/0.021",
     "elastic-net": "0.491/0.044 0.491/0.044 0.498/0.046 0.498/0.046 0.475/0.038 0.476/0.038",
 }
@@ -54,7 +55,10 @@ def _compare(lab: Lab, title: str, problems: list[ProblemSpec], notes: list[str]
         gaps.append([name])
         for solver in ("BFGS", "L-BFGS-B"):
             guided, plain = f"{solver} (tgMLM)", f"{solver} (MLM)"
-            gaps[-1] += [f"{spent[guided] / spent[plain]:.2f}", mean_and_error(best[guided] - best[plain])]
+            gaps[-1] += [
+                f"{spent[guided] / spent[plain]:.2f}",
+                mean_and_error(best[guided] - best[plain]),
+            ]
         grid = np.linspace(0, np.median([clock[-1] for v in runs for clock in clocks[v]]), 100)
         panels[name] = {
             v: (grid, np.array([best_within(*pair, grid) for pair in zip(runs[v], clocks[v])]))
@@ -74,7 +78,9 @@ def _compare(lab: Lab, title: str, problems: list[ProblemSpec], notes: list[str]
 
 def _functions(lab: Lab) -> Results:
     functions = [FUNCTIONS[name] for name in _PAPER if name in FUNCTIONS]
-    return _compare(lab, "Table 1", [replace(f.spec(False), schedule=_SCHEDULE) for f in functions], [])
+    return _compare(
+        lab, "Table 1", [replace(f.spec(False), schedule=_SCHEDULE) for f in functions], []
+    )
 
 
 def _real(lab: Lab) -> Results:

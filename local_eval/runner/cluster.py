@@ -49,7 +49,9 @@ class DaskExecutor:
         futures = {}
         for i, job in enumerate(jobs):
             arguments = [self._send(argument) for argument in job.arguments]
-            futures[self._client.submit(_run, job.function, *arguments, pure=False, priority=-i)] = i
+            futures[
+                self._client.submit(_run, job.function, *arguments, pure=False, priority=-i)
+            ] = i
         for future in as_completed(list(futures), loop=self._client.loop):
             try:
                 transcript = future.result()

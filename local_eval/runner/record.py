@@ -59,7 +59,9 @@ def assemble(transcript: Transcript, schedule: tuple[int, int], time_limit: floa
         log.append(f"Output of the study:\n{transcript.output}")
 
     rows += [(filler, math.inf, math.inf, 0.0, 0.0)] * (total - len(rows))
-    loss, generalization, seconds, cost = np.array([row[1:] for row in rows]).T.reshape(4, *schedule)
+    loss, generalization, seconds, cost = np.array([row[1:] for row in rows]).T.reshape(
+        4, *schedule
+    )
     return Record(
         points=[row[0] for row in rows],
         loss=loss,

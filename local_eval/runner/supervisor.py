@@ -67,7 +67,14 @@ class Supervisor:
         self._output = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
         with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-m", "local_eval.runner.worker", str(theirs.fileno())],
+                [
+                    sys.executable,
+                    "-P",
+                    "-u",
+                    "-m",
+                    "local_eval.runner.worker",
+                    str(theirs.fileno()),
+                ],
                 stdin=subprocess.DEVNULL,
                 stdout=self._output,
                 stderr=self._output,

@@ -36,7 +36,9 @@ def variants(
     return found
 
 
-def differences(board: Leaderboard, method: str, labels: dict[str, str]) -> dict[str, dict[str, Any]]:
+def differences(
+    board: Leaderboard, method: str, labels: dict[str, str]
+) -> dict[str, dict[str, Any]]:
     """Each variant minus the method. The interval is two standard errors either way."""
     rows = {}
     for name, label in labels.items():

@@ -87,7 +87,9 @@ def rank(
 
 def _metrics(runs: dict[str, list[Study]]) -> list[dict[str, np.ndarray]]:
     """Best Found and AUC. Until a run has a finite loss, it counts as worse than any other."""
-    traces = {name: np.array([best_seen(study) for study in studies]) for name, studies in runs.items()}
+    traces = {
+        name: np.array([best_seen(study) for study in studies]) for name, studies in runs.items()
+    }
     finite = np.concatenate([trace[np.isfinite(trace)] for trace in traces.values()])
     worst = finite.max() + (np.ptp(finite) or max(abs(finite[0]), 1)) if len(finite) else 0.0
     traces = {name: np.minimum(trace, worst) for name, trace in traces.items()}

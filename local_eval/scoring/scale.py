@@ -15,7 +15,6 @@ from local_eval.database.reader import Database, Study
 from local_eval.database.writer import open_for_writing
 from local_eval.errors import UserError
 
-KIT_SCALE = Path(__file__).with_name("kit_scale.json")
 _OWN = "this run's own best and median random draw (compares within this run only)"
 
 
@@ -34,8 +33,8 @@ class Scale(NamedTuple):
 
 
 def read_scale(source: str) -> Scale:
-    """Read a baseline file in bayesmark's format, or the kit's own for ``kit``."""
-    path = KIT_SCALE if source == "kit" else Path(source)
+    """Read a baseline file in bayesmark's format."""
+    path = Path(source)
     try:
         data = json.loads(path.read_bytes())["data"]
         problems, objectives = (data["coords"][axis]["data"] for axis in ("function", "objective"))
@@ -55,7 +54,7 @@ def read_scale(source: str) -> Scale:
             f"{path} is not a baseline file; give one that bayesmark-baseline wrote, such as the "
             "challenge's baseline-16-8.json"
         ) from None
-    name = "the kit's scale" if source == "kit" else f"the baseline file {path.name}"
+    name = f"the baseline file {path.name}"
     return Scale(name, dict(zip(problems, best.tolist())), dict(zip(problems, clip.tolist())))
 
 
@@ -98,7 +97,7 @@ def remember_scale(root: Path, source: str | None) -> None:
             return
         assert source is not None
         files = {stored: json.dumps(read_scale(source)).encode()}
-        if source != "kit" and not derived.exists():
+        if not derived.exists():
             files[derived] = Path(source).read_bytes()
         writer.save(files)
 

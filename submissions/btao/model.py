@@ -28,7 +28,9 @@ class TruncatedAdditiveModel:
     def __init__(self, low: float = -np.inf, high: float = np.inf, rho_max: float = np.inf) -> None:
         self.low, self.high, self._rho_max = low, high, rho_max
 
-    def fit(self, X: np.ndarray, y_light: np.ndarray, y_heavy: np.ndarray) -> TruncatedAdditiveModel:
+    def fit(
+        self, X: np.ndarray, y_light: np.ndarray, y_heavy: np.ndarray
+    ) -> TruncatedAdditiveModel:
         """``X`` holds the configurations D_h, which have a loss at both levels."""
         self._X, self._y_light, self._y_heavy = X, y_light, y_heavy
         spread = max(y_heavy.std(), y_light.std()) or 1.0

@@ -131,13 +131,17 @@ class Btao(Optimizer):
                 more_light += 1
 
         def is_new(rows: np.ndarray) -> np.ndarray:
-            return self.history.is_new(batch + _at("light", self._configs.decode(rows)))[len(batch) :]
+            return self.history.is_new(batch + _at("light", self._configs.decode(rows)))[
+                len(batch) :
+            ]
 
         waiting = self._without_level([p for p in pending + batch if p["level"] == "light"])
         lights = self._by_ucb(X[light], y[light], waiting, more_light, is_new)  # lines 3 to 5
         spent = np.zeros(len(lights), dtype=bool)
         if self._guided and lights and has_signal(y[light]):
-            spent = cdist(self._configs.encode(lights), X[light], "chebyshev").min(axis=1) < SAME_PLACE
+            spent = (
+                cdist(self._configs.encode(lights), X[light], "chebyshev").min(axis=1) < SAME_PLACE
+            )
         fit = self._fit_heavy(observed, light) if more_heavy or spent.any() else None
         if fit and spent.any():
             batch += _at("light", _chosen(lights, ~spent))

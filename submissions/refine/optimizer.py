@@ -136,7 +136,9 @@ def _inner_factory(inner: Callable[..., Any] | str) -> Callable[..., Any]:
     try:
         module = importlib.import_module(f"submissions.{inner}.optimizer")
     except ImportError:
-        raise ValueError(f"inner must be a callable or a submission's name, got {inner!r}") from None
+        raise ValueError(
+            f"inner must be a callable or a submission's name, got {inner!r}"
+        ) from None
     classes = (value for value in vars(module).values() if inspect.isclass(value))
     return next(cls for cls in classes if cls.__module__ == module.__name__)
 

@@ -19,7 +19,13 @@ class Scripted(bbokit.Optimizer):
 
 
 @pytest.mark.parametrize(
-    "script", [lambda n: 1 / 0, lambda n: np.full((n, 2), np.nan), lambda n: np.zeros((n, 3)), lambda n: None]
+    "script",
+    [
+        lambda n: 1 / 0,
+        lambda n: np.full((n, 2), np.nan),
+        lambda n: np.zeros((n, 3)),
+        lambda n: None,
+    ],
 )
 def test_a_failing_method_gives_a_valid_batch_and_one_warning(script):
     optimizer = Scripted(SPACE, script)

@@ -19,7 +19,9 @@ def data(seed, n=30, d=3):
 
 class Oracle(gpytorch.models.ExactGP):
     def __init__(self, X, y, kernel, theta, mean):
-        super().__init__(torch.tensor(X), torch.tensor(y), gpytorch.likelihoods.GaussianLikelihood())
+        super().__init__(
+            torch.tensor(X), torch.tensor(y), gpytorch.likelihoods.GaussianLikelihood()
+        )
         nu = {"matern12": 0.5, "matern32": 1.5, "matern52": 2.5}.get(kernel)
         kernels, d = gpytorch.kernels, X.shape[1]
         base = kernels.MaternKernel(nu, ard_num_dims=d) if nu else kernels.RBFKernel(ard_num_dims=d)

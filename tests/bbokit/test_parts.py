@@ -14,7 +14,7 @@ from bbokit.trust_region import TrustRegion, box_candidates
 
 
 def is_latin(rows):
-    return (np.sort(np.floor(rows * len(rows)), axis=0).T == np.arange(len(rows))).all()
+    return (np.arange(len(rows)) == np.sort(np.floor(rows * len(rows)), axis=0).T).all()
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -59,7 +59,9 @@ def test_search_reaches_the_maximum_of_a_dense_grid():
     gp = ClosedFormGP().fit(X, y)
     search = AcquisitionSearch(space, rng, candidates=400)
     row = search.batch(gp, X, y, X[:0], 1, log_expected_improvement, History(space).is_new)
-    grid = space.snap(np.array([[n / 5 + 0.1, x] for n in range(5) for x in np.linspace(0, 1, 2001)]))
+    grid = space.snap(
+        np.array([[n / 5 + 0.1, x] for n in range(5) for x in np.linspace(0, 1, 2001)])
+    )
     found, dense = (log_expected_improvement(*gp.predict(r), y.min())[0].max() for r in (row, grid))
     assert found >= dense - 1e-3 and (space.snap(row) == row).all()
 

@@ -25,7 +25,8 @@ def two_levels(n=6, seed=0):
 
 
 @pytest.mark.parametrize(
-    ("a", "b"), [(-1, 2), (-INF, INF), (-INF, 0.3), (2, INF), (8, 9), (-41, -40), (30, INF), (-INF, -25)]
+    ("a", "b"),
+    [(-1, 2), (-INF, INF), (-INF, 0.3), (2, INF), (8, 9), (-41, -40), (30, INF), (-INF, -25)],
 )
 def test_moments_agree_with_truncnorm(a, b):
     mean, variance = truncated_moments(*np.array([[1.0], [2.0], [1 + 2 * a], [1 + 2 * b]]))
@@ -70,7 +71,9 @@ def test_with_infinite_bounds_it_is_the_untruncated_two_level_gp():
     mean, variance = model.predict(new, new_light)
     expected = rho * new_light + mu + r @ np.linalg.solve(R, heavy - rho * light - mu)
     np.testing.assert_allclose(mean, expected, atol=1e-7)
-    np.testing.assert_allclose(variance, sigma**2 * (1 - (r * np.linalg.solve(R, r.T).T).sum(1)), atol=1e-7)
+    np.testing.assert_allclose(
+        variance, sigma**2 * (1 - (r * np.linalg.solve(R, r.T).T).sum(1)), atol=1e-7
+    )
 
     def minus_log_density(p):
         return -stats.multivariate_normal(p[0] * light + p[1], np.exp(2 * p[2]) * R).logpdf(heavy)
@@ -129,7 +132,10 @@ def test_heavy_runs_follow_light_ones_and_alone_count_as_best(batch_size, option
     optimizer, light, heavy = Btao(MIXED | LEVEL, 0, **options), set(), []
     for _ in range(32 // batch_size + 2):
         X = optimizer.suggest(batch_size)
-        y = [INF if p["depth"] == 15 else loss(p | {"level": ""}) - 9 * (p["level"] == "light") for p in X]
+        y = [
+            INF if p["depth"] == 15 else loss(p | {"level": ""}) - 9 * (p["level"] == "light")
+            for p in X
+        ]
         assert all(key(p | {"level": "light"}) in light for p in X if p["level"] == "heavy")
         light |= {key(p) for p in X if p["level"] == "light"}
         heavy += [value for p, value in zip(X, y) if p["level"] == "heavy"]

@@ -38,5 +38,7 @@ def test_beats_nine_in_ten_random_searches(name):
     space = bbokit.Space(MIXED)
     draws = [loss(p) for p in space.decode(np.random.default_rng(0).random((96 * 50, space.dim)))]
     bar = np.quantile(np.reshape(draws, (50, 96)).min(axis=1), 0.1)
-    found = [bbokit.minimize(loss, optimizer_class(name)(MIXED, seed, 96), 24, 4).loss for seed in (0, 1)]
+    found = [
+        bbokit.minimize(loss, optimizer_class(name)(MIXED, seed, 96), 24, 4).loss for seed in (0, 1)
+    ]
     assert min(found) < bar

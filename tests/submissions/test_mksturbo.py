@@ -24,7 +24,9 @@ def test_with_every_switch_off_it_is_turbo(space):
 @pytest.mark.parametrize("switch", OFF)
 def test_every_switch_changes_the_run(switch):
     space = GRID if switch == "exhaustive" else MIXED
-    runs = [minimize(terraced, MksTurbo(space, 0, **(OFF | {switch: on}))).X for on in (True, False)]
+    runs = [
+        minimize(terraced, MksTurbo(space, 0, **(OFF | {switch: on}))).X for on in (True, False)
+    ]
     assert runs[0] != runs[1]
 
 
@@ -45,7 +47,11 @@ def test_the_mask_lasts_ten_iterations():
     optimizer = MksTurbo(MIXED, 0, multi_kernel=False)
     for iteration in range(1, 13):
         optimizer.suggest(1)
-        masked = [n for n, c in optimizer.space.columns.items() if (optimizer._side_lengths()[c] == 1.6).all()]
+        masked = [
+            n
+            for n, c in optimizer.space.columns.items()
+            if (optimizer._side_lengths()[c] == 1.6).all()
+        ]
         assert masked == (["bias", "kind", "share"] if iteration <= 10 else [])
 
 
@@ -54,7 +60,7 @@ def test_a_collapsed_region_restarts_with_a_latin_hypercube():
     minimize(loss, optimizer, 1, 8)
     minimize(lambda point: 99 + loss(point), optimizer, 7, 8)  # 0.8 / 2**7 is below 0.5**7
     rows = optimizer.space.encode(optimizer.suggest(8))
-    assert (np.sort(np.floor(rows * 8), axis=0).T == np.arange(8)).all()
+    assert (np.arange(8) == np.sort(np.floor(rows * 8), axis=0).T).all()
 
 
 @pytest.mark.parametrize("cls", [Turbo, MksTurbo])

@@ -19,7 +19,8 @@ def sphere(point):
 
 
 @pytest.mark.parametrize(
-    ("budget", "d", "k"), [(20, 2, 3), (40, 4, 3), (50, 5, 5), (60, 6, 5), (128, 6, 7), (5, 6, 1), (900, 2, 1)]
+    ("budget", "d", "k"),
+    [(20, 2, 3), (40, 4, 3), (50, 5, 5), (60, 6, 5), (128, 6, 7), (5, 6, 1), (900, 2, 1)],
 )
 def test_division_number(budget, d, k):
     assert division_number(budget, d) == k
@@ -40,14 +41,20 @@ def test_refinement_spends_the_papers_budget_and_hands_over_the_best_box():
     assert optimizer._inner is None
     optimizer.suggest(1)
     inner = optimizer._inner
-    np.testing.assert_allclose([entry["range"] for entry in inner.api_config.values()], [(-2, 1)] * 5)
+    np.testing.assert_allclose(
+        [entry["range"] for entry in inner.api_config.values()], [(-2, 1)] * 5
+    )
     assert inner.budget == 29 and inner.told == [pytest.approx(dict.fromkeys(cube(5), -0.5))]
 
 
 def test_cuts_go_out_together_in_warped_space_and_categoricals_stay_whole():
-    optimizer = Refine({"rate": {**MIXED["rate"], "range": (1e-3, 1e3)}, "kind": MIXED["kind"]}, 0, 20, inner=Spy)
+    optimizer = Refine(
+        {"rate": {**MIXED["rate"], "range": (1e-3, 1e3)}, "kind": MIXED["kind"]}, 0, 20, inner=Spy
+    )
     cuts = minimize(loss, optimizer, 1, 8).X[:5]
-    np.testing.assert_allclose([np.log10(p["rate"]) for p in cuts], [-2.4, -1.2, 0, 1.2, 2.4], atol=1e-12)
+    np.testing.assert_allclose(
+        [np.log10(p["rate"]) for p in cuts], [-2.4, -1.2, 0, 1.2, 2.4], atol=1e-12
+    )
     assert len({point["kind"] for point in cuts}) == 1
     optimizer.suggest(8)
     assert optimizer._inner.api_config["kind"] == MIXED["kind"]

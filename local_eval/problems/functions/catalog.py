@@ -11,7 +11,16 @@ from local_eval.problems.functions import formulas as f
 
 MODEL = "fn"
 # The attributes of Dewancker et al., section 3.
-STRATA = ("noisy", "oscillatory", "unimodal", "boundary", "integer", "discrete", "boring", "nonsmooth")
+STRATA = (
+    "noisy",
+    "oscillatory",
+    "unimodal",
+    "boundary",
+    "integer",
+    "discrete",
+    "boring",
+    "nonsmooth",
+)
 # Not a stratum: an optimum at the centre or on round numbers, which flatters some methods.
 PREDICTABLE = "predictable"
 _BATCH = 4
@@ -110,7 +119,9 @@ _FUNCTIONS = [
     Function(f.park, 4, 0, 1, (1, 1, 1, 0), -(2 * e**2 / 3 + 1), "boundary"),
     Function(f.slope, 3, -1, 1, (1, -1, 1), -6, "boundary"),
     Function(f.corner_peak, 3, 0, 3, 0, -1, "boundary boring"),
-    Function(f.sphere, 7, (1, 1, 1, -1.3, -2.9, -0.7, -3.4), 4, (1, 1, 1, 0, 0, 0, 0), 3, "boundary"),
+    Function(
+        f.sphere, 7, (1, 1, 1, -1.3, -2.9, -0.7, -3.4), 4, (1, 1, 1, 0, 0, 0, 0), 3, "boundary"
+    ),
     Function(f.styblinski_tang, 6, -2, 5, -2, -174, "boundary"),
     Function(f.log_sum, 10, 0, 1, 1, -17.502308, "boundary"),  # -ln 11!
     # Mixed integer
@@ -121,7 +132,9 @@ _FUNCTIONS = [
     Function(f.zakharov, 6, -5, 10, 0, 0, "predictable", integers=3),
     Function(f.griewank, 8, -300, 300, 0, 0, "predictable", integers=4),
     Function(f.sum_of_squares, 10, -10, 10, 0, 0, "predictable", integers=5),
-    Function(f.styblinski_tang, 4, -5, 5, (-3, -3, _TANG, _TANG), 2 * _TANG_MINIMUM - 78, integers=2),
+    Function(
+        f.styblinski_tang, 4, -5, 5, (-3, -3, _TANG, _TANG), 2 * _TANG_MINIMUM - 78, integers=2
+    ),
     # Discrete valued
     Function(f.sphere, 2, -10, 10, 0, 0, "predictable", step=1),
     replace(_BRANIN, minimum=0, step=1),

@@ -20,7 +20,10 @@ def _spec(model: str, data: str, metric: str, factory: str) -> ProblemSpec:
 
 
 def closed_form() -> list[ProblemSpec]:
-    return [_spec("two-level", name, "value", "synthetic:Synthetic") for name in ("toy", "currin", "park")]
+    return [
+        _spec("two-level", name, "value", "synthetic:Synthetic")
+        for name in ("toy", "currin", "park")
+    ]
 
 
 def trained(download: bool = False) -> list[ProblemSpec]:

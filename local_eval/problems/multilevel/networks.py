@@ -76,4 +76,9 @@ class Convolutional(_TwoLevelNetwork):
         for units in (params["units_1"], params["units_2"]):
             layers += [nn.Conv2d(channels, units, 3), nn.MaxPool2d(2), nn.ReLU()]
             channels, side = units, (side - 2) // 2
-        return [*layers, nn.Flatten(), nn.Dropout(params["dropout"]), nn.Linear(channels * side**2, 10)]
+        return [
+            *layers,
+            nn.Flatten(),
+            nn.Dropout(params["dropout"]),
+            nn.Linear(channels * side**2, 10),
+        ]

@@ -26,7 +26,9 @@ class Svm(Problem):
         self._inputs = [X.reshape(len(X), -1) for X in (data.X, data.X_valid)]
         self._precomputed = len(data.y) <= _MAX_PRECOMPUTED
         if self._precomputed:
-            self._inputs = [euclidean_distances(X, self._inputs[0], squared=True) for X in self._inputs]
+            self._inputs = [
+                euclidean_distances(X, self._inputs[0], squared=True) for X in self._inputs
+            ]
 
     def evaluate(self, params: dict[str, Any]) -> Outcome:
         model = SVC(C=params["C"], gamma=params["gamma"], max_iter=_ITERATIONS[params["level"]])
@@ -36,5 +38,7 @@ class Svm(Problem):
             # The floor keeps slow denormal numbers out.
             train, valid = (np.exp(np.maximum(-params["gamma"] * r2, -80)) for r2 in self._inputs)
         with warnings.catch_warnings(action="ignore"):  # that it stopped early
-            error = float(np.mean(model.fit(train, self._data.y).predict(valid) != self._data.y_valid))
+            error = float(
+                np.mean(model.fit(train, self._data.y).predict(valid) != self._data.y_valid)
+            )
         return Outcome(error, error)

@@ -28,7 +28,9 @@ def _light_currin(x: np.ndarray) -> Any:
 
 
 PAIRS = {
-    "toy": Pair(lambda x: np.sin(x[0]), lambda x: np.sin(x[0]) / 2 - 1, 1, (-np.pi, 3 * np.pi), -1.5),
+    "toy": Pair(
+        lambda x: np.sin(x[0]), lambda x: np.sin(x[0]) / 2 - 1, 1, (-np.pi, 3 * np.pi), -1.5
+    ),
     "currin": Pair(_light_currin, currin, 2, (0, 1), -13.79872204),
     "park": Pair(lambda x: 1.2 * park(x) + 1, park, 4, (0, 1), -(2 * np.e**2 / 3 + 1)),
 }

@@ -1,0 +1,99 @@
+import logging
+import math
+import os
+import tempfile
+
+import numpy as np
+import optuna
+import pytest
+
+from local_eval.contract.harness import MIXED, Trial, loss
+from local_eval.optimizers.loading import construct, optimizer_class
+from local_eval.optimizers.spec import resolve
+from local_eval.problems.multilevel import LEVEL
+
+NAMES = ["random", "grid", "pso", "tpe", "bohb"]
+NAMES += [pytest.param(name, marks=pytest.mark.slow) for name in ("optuna-gp", "smac")]
+SQUARE = {name: {"type": "real", "range": (-5, 5)} for name in "xy"}
+
+
+def trial(name, space=MIXED, seed=0):
+    spec = resolve(name)
+    with optimizer_class(spec) as cls:
+        return Trial(lambda config, seed: construct(cls, spec, config, seed, 32), space, seed)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_seeds_failures_pending_points_and_silence(name, capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    handlers, verbosity = logging.root.handlers[:], optuna.logging.get_verbosity()
+
+    def run(seed):
+        one = trial(name, seed=seed).run([3], lambda point: math.inf)
+        pending = one.suggest(2)
+        one.run([5, 1], lambda point: None if point["bias"] else loss(point))
+        warm = pending[0] | {"shift": 0.25}
+        one.observe([*pending[::-1], warm], [math.nan, 1.0, 2.0])
+        one.run([4]).require_distinct()
+        return one.suggested
+
+    assert run(1) == run(1) != run(2)
+    assert tuple(capfd.readouterr()) == ("", "")
+    assert (logging.root.handlers, optuna.logging.get_verbosity()) == (handlers, verbosity)
+    __import__("gc").collect()
+    assert not [path for path in os.listdir() if not path.startswith("torch")]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_axes_are_warped_and_a_small_space_does_not_run_dry(name):
+    space = {"x": {"type": "real", "space": "log", "range": (1e-8, 1)}, "y": MIXED["shift"]}
+    assert 1e-7 < np.median([point["x"] for point in trial(name, space).suggest(12)]) < 0.02
+    trial(name, {"n": {"type": "int", "range": (1, 3)}, "k": {"type": "cat", "values": ["k"]}}).run(
+        [4] * 3
+    )
+
+
+def test_tpe_equals_optuna_driven_directly():
+    ours = trial("tpe", {"x": {"type": "real", "range": (0, 1)}, "n": MIXED["depth"]}, 5).run(
+        [1] * 16
+    )
+    study = optuna.create_study(
+        sampler=optuna.samplers.TPESampler(seed=5, multivariate=True, constant_liar=True)
+    )
+    study.optimize(
+        lambda t: loss({"n": t.suggest_int("n", 1, 15), "x": t.suggest_float("x", 0, 1)}), 16
+    )
+    assert ours.suggested == [t.params for t in study.trials]
+
+
+def test_grid_has_about_a_million_points():
+    cube = {name: {"type": "real", "range": (0, 9)} for name in "abcdef"}
+    values = {
+        round(value, 9) for point in trial("grid", cube).suggest(50) for value in point.values()
+    }
+    assert values == set(range(10))
+
+
+@pytest.mark.parametrize("batch_size", [1, 4, 7])
+def test_the_swarm_has_2d_particles_and_keeps_every_result(batch_size):
+    swarm = trial("pso", SQUARE).run([batch_size] * (200 // batch_size))
+    swarm.suggest(4)  # ends the last generation
+    best = min(map(loss, swarm.suggested[:-4]))
+    assert (
+        len(swarm.optimizer.algorithm.pop) == 4
+        and swarm.optimizer.algorithm.opt[0].F == best < 0.01
+    )
+
+
+def test_bohb_promotes_some_light_runs():
+    points = trial("bohb", SQUARE | LEVEL).run([1] * 80).suggested
+    heavy = [i for i, point in enumerate(points) if point["level"] == "heavy"]
+    assert 10 < len(heavy) < 39 and all(
+        points[i - 1] == points[i] | {"level": "light"} for i in heavy
+    )
+
+
+def test_refine_in_front_of_a_baseline(cli):
+    scores = cli("run refine:inner=tpe tpe -d sphere5 -n 40 -p 1 -r 3 -j 1 --json")["scores"]
+    assert scores["refine:inner=tpe"]["fallbacks"] == 0 and list(scores)[0] == "refine:inner=tpe"
