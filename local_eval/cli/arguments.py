@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from local_eval.baselines import RANDOM_SEARCH
@@ -68,6 +69,7 @@ def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
         default=Path(),
         help="where names are found",
     )
+    add("--target", metavar="COLUMN", help="their column to predict (default: the last)")
     add("-n", "--calls", type=count, help="iterations (default: 16, or the suite's)")
     add("-p", "--suggestions", type=count, help="batch size (default: 8, or the suite's)")
     add("-r", "--repeat", "--repeats", type=count, default=repeats, help=f"default: {repeats}")
@@ -91,6 +93,13 @@ def make_plan(args: argparse.Namespace, optimizers: list[OptimizerSpec]) -> Plan
     problems = select(
         args.suite, args.classifier, args.data, args.metric, args.data_root, args.objective
     )
+    if args.target is not None:
+        if args.data_root is None:
+            raise UserError("--target names a column of your CSV files; give --data-root too")
+        problems = [
+            replace(p, options=(("target", args.target),)) if p.path and not p.folder else p
+            for p in problems
+        ]
     if args.no_shift:
         problems = [problem.without_option("shift") for problem in problems]
     random_search = resolve(RANDOM_SEARCH)

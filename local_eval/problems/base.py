@@ -26,6 +26,7 @@ class Problem(ABC):
     """A function to minimise. A worker builds it once and keeps it for many studies."""
 
     api_config: dict[str, dict[str, Any]]
+    note = ""  # how a user's file was understood, shown before the first study
     model_seconds = 0.0  # spent inside fit and predict so far
 
     def start_study(self, seed: int) -> None:

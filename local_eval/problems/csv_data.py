@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from bayesmark.stats import robust_standardize
 
-from local_eval.errors import UserError
+from local_eval.errors import UserError, unknown
 from local_eval.problems.csv_text import Row, read_table
 
 MIN_ROWS = 10
@@ -28,10 +29,19 @@ def _number_pattern(point: str, group: str) -> re.Pattern[str]:
 _NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}  # by decimal mark
 
 
-def load_csv(content: bytes, path: str) -> tuple[np.ndarray, np.ndarray]:
-    """The last column is the target. Empty features get their column's median."""
+class CsvData(NamedTuple):
+    X: np.ndarray
+    y: np.ndarray
+    target: str  # the name of y's column
+
+
+def load_csv(content: bytes, path: str, target_name: str | None = None) -> CsvData:
+    """The target is the last column unless it is named. Empty features get their median."""
     sheet = _Sheet(content, path)
-    *features, target = sheet.columns
+    if target_name is not None and target_name not in sheet.header:
+        raise unknown(f"column of {path}", target_name, sheet.header)
+    target = sheet.columns[-1] if target_name is None else sheet.header.index(target_name)
+    features = [column for column in sheet.columns if column != target]
     y = sheet.labels(target) if Path(path).name.startswith("clf-") else sheet.values(target)
     numeric, indicators = [], []
     for column in features:
@@ -47,7 +57,7 @@ def load_csv(content: bytes, path: str) -> tuple[np.ndarray, np.ndarray]:
     if not numeric:
         raise UserError(f"{path} has no feature; the last column is the target")
     X = robust_standardize(np.array(numeric, dtype=float).T, q_level=_QUANTILE)
-    return np.clip(X, -_CLIP, _CLIP), y
+    return CsvData(np.clip(X, -_CLIP, _CLIP), y, sheet.header[target])
 
 
 def _plain(cell: str) -> str:
@@ -128,7 +138,7 @@ class _Sheet:
         self._require_filled(column)
         numbers = self.numbers(column)
         if numbers is None:
-            mend = "the last column is the target, and a file of classes is named clf-NAME.csv"
+            mend = "choose the target with --target, or name a file of classes clf-NAME.csv"
             raise self._error(self._rows[0], column, f"is not a number; {mend}")
         return robust_standardize(numbers, q_level=_QUANTILE)
 
@@ -146,18 +156,18 @@ class _Sheet:
         counts = Counter(y.tolist())
         if len(counts) < 2:
             raise UserError(
-                f"{self._path}: the target, {self.header[column]!r}, has a single class"
+                f"{self._path}: the target, {self.header[column]!r}, has a single class; see --target"
             )
         for row, label in zip(self._rows, y):
             if counts[label] < 3:
-                mend = "correct it, or name the file reg-NAME.csv if the last column is a quantity"
+                mend = "correct it, or name the file reg-NAME.csv if the target is a quantity"
                 raise self._error(row, column, f"is a class of under 3 rows; {mend}")
         return y
 
     def _require_filled(self, column: int) -> None:
         has_numbers = any(self._marks[column].values())
-        for row in self._rows:
-            if row.cells[column].lower() in (_MISSING if has_numbers else _MISSING - {"none", "-"}):
+        for row, cell in zip(self._rows, self._cells[column]):
+            if cell.lower() in (_MISSING if has_numbers else _MISSING - {"none", "-"}):
                 raise self._error(row, column, "leaves the target empty; fill or delete that row")
 
     def _check_header(self, header: Row) -> None:

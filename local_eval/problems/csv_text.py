@@ -19,6 +19,9 @@ _MARKS = (  # UTF-32 first, since its mark starts with that of UTF-16
 )
 _SAMPLE_CHARACTERS = 200_000
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_STRAY_BYTES = {
+    0xDC00 + b: bytes([b]).decode("cp1252", "backslashreplace") for b in range(128, 256)
+}
 
 
 class Row(NamedTuple):
@@ -82,18 +85,8 @@ def _decode(content: bytes, name: str) -> str:
             raise UserError(f"{name} is not valid {encoding}; save it as UTF-8") from None
     # The code page need not be known. Text only ever names a category, categories are numbered
     # as they first appear, and in the usual two-byte codes no byte looks like , ; " or a tab.
-    return "\n".join(_decode_line(line) for line in content.splitlines())
-
-
-def _is_utf8_text(line: bytes) -> bool:
-    return not line.isascii() and "\ufffd" not in line.decode(errors="replace")
-
-
-def _decode_line(line: bytes) -> str:
-    """Line by line, since rows appended by another program may be UTF-8."""
-    if _is_utf8_text(line):
-        return line.decode()
-    return line.decode("cp1252", errors="backslashreplace")
+    # Valid UTF-8 is kept, since another program may have appended or edited some of the rows.
+    return content.decode(errors="surrogateescape").translate(_STRAY_BYTES)
 
 
 def _split(text: str, separator: str, strict: bool = False) -> list[Row]:

@@ -30,7 +30,11 @@ class SklearnProblem(CrossValidated):
     """Gives the losses of ``bayesmark.sklearn_funcs.SklearnModel`` for the same random stream."""
 
     def __init__(self, spec: ProblemSpec) -> None:
-        X, y = load_csv(spec.source, spec.path) if spec.path else load_data(spec.data)[:2]
+        if spec.path:
+            X, y, target = load_csv(spec.source, spec.path, dict(spec.options).get("target"))
+            self.note = f"{spec.path}: {len(X)} rows, {X.shape[1]} features, target {target!r}"
+        else:
+            X, y, _ = load_data(spec.data)
         super().__init__(X, y, spec.metric, float32 if spec.model in _LEAN_TREES else float)
         models = MODELS_CLF if self.is_classifier else MODELS_REG
         self._model, fixed, self.api_config = models[spec.model]

@@ -58,7 +58,7 @@ def describe_problem(reporter: Reporter, spec: ProblemSpec) -> dict[str, Any]:
         reason = loading.one_line(error, spec.folder)
         raise UserError(f"problem {spec.name} cannot be evaluated: {reason}") from None
     seconds = (time.perf_counter() - start) / max(len(points), 1)
-    return {"signature": [points, losses], "seconds": seconds}
+    return {"signature": [points, losses], "seconds": seconds, "note": problem.note}
 
 
 def run_study(

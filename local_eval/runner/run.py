@@ -79,6 +79,8 @@ def _take_signatures(plan: Plan, writer: Writer, executor: Executor) -> None:
         for i, transcript in executor.map(jobs):
             known[problems[i].name] |= _value(transcript, problems[i].name)
             advance()
+    for note in sorted({known[problem.name]["note"] for problem in problems} - {""}):
+        print(note, file=sys.stderr)
 
 
 def _run_studies(plan: Plan, writer: Writer, executor: Executor) -> None:

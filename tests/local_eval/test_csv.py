@@ -29,8 +29,8 @@ def changed(row, column, value):
     return text(rows)
 
 
-def load(content, name="clf-x.csv"):
-    return load_csv(content if isinstance(content, bytes) else content.encode(), name)
+def load(content, name="clf-x.csv", target=None):
+    return load_csv(content if isinstance(content, bytes) else content.encode(), name, target)[:2]
 
 
 @pytest.mark.parametrize("kind", ["clf", "reg"])
@@ -49,6 +49,7 @@ FORMS = {
     "utf-16": text(separator="\t").encode("utf-16"),
     "utf-16 without a mark": text().encode("utf-16-le"),
     "cp1252": text().replace("\n", "\r\n").encode("cp1252"),
+    "one stray byte": text().encode().replace("è".encode(), b"\xe8", 1),
     "old mac": text().replace("\n", "\r").encode("mac-roman"),
     "decimal commas": text(separator=";").replace(".", ","),
     "thousands": text(GROUPED),
@@ -66,6 +67,12 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_other_forms_give_the_clean_result(form):
     for ours, clean in zip(load(FORMS[form]), load(text())):
+        np.testing.assert_array_equal(ours, clean)
+
+
+def test_the_target_can_be_named():
+    moved = text([[row[-1], *row[:-1]] for row in ROWS], header=["label", *HEADER[:-1]])
+    for ours, clean in zip(load(moved, target="label"), load(text())):
         np.testing.assert_array_equal(ours, clean)
 
 
@@ -103,6 +110,7 @@ def test_run_on_a_users_file(cli, refused, tmp_path, monkeypatch):
     (tmp_path / "clf-towns.csv").write_bytes(FORMS["utf-16"])
     line = "run turbo --data-root . -c DT kNN -m nll -n 2 --out db --json"
     assert cli(line)["problems"] == ["DT_clf-towns_nll", "kNN_clf-towns_nll"]
+    assert "40 rows, 4 features, target 'label'" in cli.err
     (tmp_path / "clf-towns.csv").write_text(changed(3, 3, ""), encoding="utf-8")
     assert "have changed" in refused(line)
     assert "clf-towns.csv, row 5" in refused(line.replace("db", "other"))
