@@ -20,12 +20,18 @@ class ThresholdRule:
         rho: The threshold, as a share of the norm of the earlier parameter vector.
         refit_every: Select again after this many rounds without. With ``None``, as printed in
             the paper, one skipped fit leaves the distance at 0 and so ends all fitting.
+        trusted: Two fits agree only if their lengthscales lie strictly inside this interval.
     """
 
-    def __init__(self, rho: float = 0.05, refit_every: int | None = None) -> None:
+    def __init__(
+        self,
+        rho: float = 0.05,
+        refit_every: int | None = None,
+        trusted: tuple[float, float] = (0.0, np.inf),
+    ) -> None:
         if not isinstance(rho, (int, float)) or not rho >= 0:
             raise ValueError(f"rho must be a number of at least 0, got {rho!r}")
-        self._rho = rho
+        self._rho, self._trusted = rho, trusted
         self._refit_every = (
             None if refit_every is None else require_count("refit_every", refit_every)
         )
@@ -47,4 +53,7 @@ class ThresholdRule:
             return False
         # The paper's lambda: the lengthscales and the signal's standard deviation.
         earlier, later = (np.exp(np.append(t[:-2], t[-2] / 2)) for t in self._last_two)
+        lengthscales, (low, high) = np.append(earlier[:-1], later[:-1]), self._trusted
+        if not ((low < lengthscales) & (lengthscales < high)).all():
+            return False
         return bool(np.linalg.norm(later - earlier) < self._rho * np.linalg.norm(earlier))

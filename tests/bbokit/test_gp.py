@@ -134,3 +134,10 @@ def test_threshold_rule(refit_every, fitted):
         theta = rule.theta(lambda j=j, v=lengthscale: calls.append(j) or np.log([v, 1, 10.0**-j]))
         assert np.exp(theta[0]) == pytest.approx(lengthscales[calls[-1]])
     assert calls == fitted
+
+
+def test_fits_at_a_bound_do_not_settle():
+    rule, calls = ThresholdRule(trusted=(0.01, 100)), []
+    for lengthscale in [1000, 1000, 1000, 1, 1, 1]:
+        rule.theta(lambda v=lengthscale: calls.append(v) or np.log([v, 1, 1]))
+    assert calls == [1000, 1000, 1000, 1, 1]
