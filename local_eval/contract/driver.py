@@ -69,7 +69,8 @@ class Subject:
     """The optimizer under test. Its first three checks load it."""
 
     def checks(self) -> list[Check]:
-        one_class = "Define one optimizer class, and end with experiment_main(ThatClass)."
+        one_class = "Define one class with suggest and observe."
+        main = "Subclass AbstractOptimizer, and end with experiment_main(YourClass)."
         keywords = "The challenge calls YourClass(api_config): give the rest defaults."
         return [
             Check(
@@ -77,6 +78,7 @@ class Subject:
             ),
             Check(ONE_CLASS, one_class, self._find, True),
             Check(NO_KEYWORDS, keywords, self._construct, True),
+            Check("experiment_main", main, self._starts, True),
             *CHECKS,
         ]
 
@@ -95,6 +97,8 @@ class Subject:
 
     def _find(self, make: Any) -> None:
         self._class = find_class(self._module)
+
+    def _starts(self, make: Any) -> None:
         require(main_argument(self._module) is not None, "it never calls experiment_main")
         require(hasattr(self._class, "get_version"), "the class is no AbstractOptimizer")
 

@@ -21,6 +21,18 @@ _SAMPLE_SPACE = {"x": {"type": "real", "space": "linear", "range": (0.0, 1.0)}}
 
 
 @contextlib.contextmanager
+def inside(folder: Path) -> Iterator[None]:
+    """Work in ``folder``, and import from it first."""
+    search_path = sys.path[:]
+    sys.path.insert(0, str(folder))
+    try:
+        with contextlib.chdir(folder):
+            yield
+    finally:
+        sys.path[:] = search_path
+
+
+@contextlib.contextmanager
 def imported(path: Path) -> Iterator[ModuleType]:
     """Run a user's file as Python would in its own folder, and forget its modules afterwards.
 
@@ -30,11 +42,10 @@ def imported(path: Path) -> Iterator[ModuleType]:
     # An upload brings its own copy of the library, which must win over the installed one.
     own = {name for name in ("bbokit", "submissions") if (folder / name / "__init__.py").exists()}
     hidden = {name: sys.modules.pop(name) for name in [*sys.modules] if name.split(".")[0] in own}
-    before, search_path = set(sys.modules), sys.path[:]
-    sys.path.insert(0, str(folder))
+    before = set(sys.modules)
     sys.modules.pop(path.stem, None)
     try:
-        with contextlib.chdir(folder):
+        with inside(folder):
             spec = importlib.util.spec_from_file_location(path.stem, path)
             assert spec is not None and spec.loader is not None
             module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
@@ -45,7 +56,6 @@ def imported(path: Path) -> Iterator[ModuleType]:
             top = name.split(".")[0]
             if (folder / top).is_dir() or (folder / f"{top}.py").is_file():
                 del sys.modules[name]
-        sys.path[:] = search_path
         sys.modules.update(hidden)
 
 

@@ -156,7 +156,7 @@ class _Sheet:
         counts = Counter(y.tolist())
         if len(counts) < 2:
             raise UserError(
-                f"{self._path}: the target, {self.header[column]!r}, has a single class; see --target"
+                f"{self._path}: target {self.header[column]!r} has one class; see --target"
             )
         for row, label in zip(self._rows, y):
             if counts[label] < 3:

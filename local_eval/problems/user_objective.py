@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import random
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,13 @@ import numpy as np
 
 from bbokit import Space
 from local_eval.errors import UserError
-from local_eval.optimizers.loading import imported
+from local_eval.optimizers.loading import imported, inside
 from local_eval.problems.base import Outcome, Problem, ProblemSpec
 
 
 class UserObjective(Problem):
     def __init__(self, spec: ProblemSpec) -> None:
-        self._folder = spec.folder
+        self._folder = Path(spec.folder)
         with imported(Path(spec.folder, spec.path)) as module:
             if not hasattr(module, "api_config") or not callable(getattr(module, "objective", 0)):
                 raise UserError(f"{spec.path} must define api_config and objective(params)")
@@ -33,7 +34,7 @@ class UserObjective(Problem):
                 config.setdefault("space", "linear")  # bayesmark's own optimizers need it
 
     def evaluate(self, params: dict[str, Any]) -> Outcome:
-        with contextlib.chdir(self._folder), self._own_random_state():
+        with inside(self._folder), self._own_random_state():
             result = self._objective(params)
         loss, generalization = result if isinstance(result, tuple) else (result, result)
         if not math.isfinite(loss) or not math.isfinite(generalization):
@@ -41,7 +42,7 @@ class UserObjective(Problem):
         return Outcome(float(loss), float(generalization))
 
     @contextlib.contextmanager
-    def _own_random_state(self) -> Any:
+    def _own_random_state(self) -> Iterator[None]:
         """Noise from the global streams is the same for every optimizer, and disturbs none."""
         states = random.getstate(), np.random.get_state()
         seed = int(self.rng.randint(2**31 - 1))

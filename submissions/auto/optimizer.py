@@ -96,7 +96,7 @@ class Auto(Optimizer):
         return pool[picks]
 
     def _promising(self, y: np.ndarray, best: float, noise: float) -> np.ndarray:
-        """A few hundred new rows: the best global and local candidates, and closer looks at each."""
+        """New rows: the best global and local candidates, and closer looks at each."""
 
         def top(rows: np.ndarray, count: int) -> np.ndarray:
             rows = self._new(rows)

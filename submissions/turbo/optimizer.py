@@ -24,6 +24,9 @@ class Turbo(Optimizer):
     ``kernel``, ``engine`` and ``device`` are those of ``bbokit.gp.make_gp``.
     """
 
+    _n_initial: int
+    _iteration: int
+
     def __init__(
         self,
         api_config: Mapping[str, Any],
@@ -68,8 +71,8 @@ class Turbo(Optimizer):
     def _start_region(self) -> None:
         self._region = TrustRegion(self.space.dim)
         self._first = len(self.history)  # rows before this one are forgotten
-        self._n_initial: int = 0  # known once the batch size is
-        self._iteration: int = 0
+        self._n_initial = 0  # known once the batch size is
+        self._iteration = 0
 
     def _pool(self, kernel: Any, X: np.ndarray, targets: np.ndarray) -> tuple[GP, np.ndarray]:
         """A fitted GP, and candidates from the box that its lengthscales shape."""
