@@ -61,6 +61,12 @@ class Smac(Peer):
         asked: list[tuple[Any, Mapping[str, Any]]] = []
         for _ in range(n):
             try:
+                # It would loop for ever once every configuration is pending.
+                if (
+                    len(self.facade.runhistory.get_configs())
+                    >= self._configurations.estimate_size()
+                ):
+                    raise ConfigurationSpaceExhaustedException
                 # Its forest would start a pool of processes for ten small trees.
                 with warnings.catch_warnings(action="ignore"), parallel_config("sequential"):
                     trial = self.facade.ask()
