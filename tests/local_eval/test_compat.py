@@ -91,7 +91,7 @@ def test_adaboost_agrees_with_the_challenges_scikit_learn(data, image_python, sh
     old, new = (
         float(shell(python, "-c", code).stdout) for python in (image_python, sys.executable)
     )
-    # The regression trees break ties between splits differently now.
+    # AdaBoost regression is among the problems whose signatures are only close.
     assert new == pytest.approx(old, rel=1e-9 if data == "wine" else 0.1)
 
 
