@@ -1,6 +1,6 @@
 """Wall time of `bbokit run` beside `bayesmark-launch`, with random search on the same problems.
 
-Run it in an activated environment, on an idle machine. It takes a few minutes.
+Run it in an activated environment, on an idle machine. It takes about ten minutes.
 """
 
 import argparse
