@@ -32,8 +32,8 @@ _SPREAD = (
 
 
 def _results(database: Database, problems: list[ProblemSpec], methods: list[str]) -> Results:
-    yield from ranking_tables(rank(database))
     rankings = [rank(database), rank(database, test="t"), rank(database, auc=False)]
+    yield from ranking_tables(rankings[0])
     totals = [ranking.tally() for ranking in rankings]
     yield Table(
         "Borda totals under the paper's two other rules",
