@@ -1,4 +1,4 @@
-"""The two views of the losses that the models of `auto` are fitted to."""
+"""How `auto` sees the losses: capped to judge progress, and blended for its model."""
 
 from __future__ import annotations
 

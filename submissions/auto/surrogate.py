@@ -10,16 +10,16 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bbokit import Space
-from bbokit.gp import ClosedFormGP, objectives
+from bbokit.gp import objectives
 from bbokit.gp.interface import fit_rows
+from submissions.auto.posterior import KERNEL, Posterior
 
 _EDGE = 0.01  # keeps the warp's slope finite at the ends of a column
-_STEPS = 12
-_KERNEL = "matern52"
 
 
 class Surrogate:
-    def __init__(self, space: Space, input_warp: bool) -> None:
+    def __init__(self, space: Space, input_warp: bool, calibrate: bool = True) -> None:
+        self._calibrate, self._n_fitted = calibrate, 0
         widths = [c.stop - c.start for c in space.columns.values() if c.stop > c.start]
         d = self._d = len(widths)
         self._owner = np.repeat(np.arange(d), widths)  # the parameter of each column
@@ -28,13 +28,14 @@ class Surrogate:
         # Distances grow with the root of the dimension, and so does the expected lengthscale.
         table = [(0.01, 0.35 * np.sqrt(d), 100.0, 1.0)] * d
         table += [(0.05, 1.0, 100.0, 1.0), (1e-6, 0.005, 1.0, 2.5)]
-        table += [(0.2, 1.0, 5.0, 0.5)] * (2 * len(self._warped))
+        table += [(0.2, 1.0, 5.0, 0.35)] * (2 * len(self._warped))
         self._low, self._center, self._high = np.log(table).T[:3]
         self._deviation = np.array(table)[:, 3]
         self._vector = self._center
 
-    def fit(self, X: np.ndarray, y: np.ndarray) -> None:
+    def fit(self, X: np.ndarray, y: np.ndarray) -> Posterior:
         rows = fit_rows(len(y))
+        steps = 12 if len(y) > 1.3 * self._n_fitted else 5  # a little more data moves it little
         # The solver works in prior deviations, in which all entries are about equally sensitive.
         lowest, start, highest = (
             (vector - self._center) / self._deviation
@@ -47,13 +48,16 @@ class Surrogate:
             jac=True,
             method="L-BFGS-B",
             bounds=list(zip(lowest, highest)),
-            options={"maxiter": _STEPS, "maxfun": 2 * _STEPS, "ftol": 1e-4},
+            options={"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-4},
         )
-        self._vector = self._center + self._deviation * found.x
-        self.gp = ClosedFormGP(_KERNEL).condition(self.warp(X), y, self._theta(self._vector))
+        self._vector, self._n_fitted = self._center + self._deviation * found.x, len(y)
+        values = np.exp(self._theta(self._vector))
+        self.lengthscales, (scale, noise) = values[:-2], values[-2:].tolist()
+        return Posterior(
+            lambda at: self.warp(at) / self.lengthscales, X, y, scale, noise, self._calibrate
+        )
 
     def warp(self, X: np.ndarray) -> np.ndarray:
-        """The rows as ``gp`` takes them."""
         return self._warp(X, self._vector)[0]
 
     def _theta(self, vector: np.ndarray) -> np.ndarray:
@@ -75,7 +79,7 @@ class Surrogate:
         vector = self._center + self._deviation * z
         theta = self._theta(vector)
         warped, by_a, by_b = self._warp(X, vector)
-        terms = objectives.covariance_terms(theta, _KERNEL, warped)
+        terms = objectives.covariance_terms(theta, KERNEL, warped)
         value, by_K = objectives.likelihood_by_covariance(terms, y)
         by_theta, by_Z = objectives.chain_rule(by_K, terms)
         by_warped = (by_Z / np.exp(theta[:-2]))[:, self._warped]
