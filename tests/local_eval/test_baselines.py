@@ -1,3 +1,4 @@
+import importlib.util
 import logging
 import math
 import os
@@ -65,6 +66,20 @@ def test_tpe_equals_optuna_driven_directly():
         lambda t: loss({"n": t.suggest_int("n", 1, 15), "x": t.suggest_float("x", 0, 1)}), 16
     )
     assert ours.suggested == [t.params for t in study.trials]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not importlib.util.find_spec("hebo"), reason="HEBO is installed by hand")
+def test_hebo_takes_every_parameter_type_and_failures_and_finds_a_minimum():
+    np.random.seed(0)
+    pytest.importorskip("torch").manual_seed(0)
+    trial("hebo").run([8, 8, 2], lambda point: math.inf if point["bias"] else loss(point))
+
+    def bowl(point):
+        return (point["x"] - 1) ** 2 + (point["y"] + 2) ** 2
+
+    # Of 24 uniform draws, one is this close in under 4% of runs.
+    assert min(map(bowl, trial("hebo", SQUARE).run([4] * 6, bowl).suggested)) < 0.05
 
 
 def test_grid_has_about_a_million_points():
