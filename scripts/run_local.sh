@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
 # scripts/run_local.sh [FOLDER [REPEATS]] [flags of `bbokit run`]
-# With no folder, runs turbo, mksturbo and random search.
+# With no folder, runs auto, turbo, mksturbo and random search.
 set -euo pipefail
 source "$(dirname "$0")/_venv.sh"
 use_venv
 
-optimizers=(turbo mksturbo random)
+optimizers=(auto turbo mksturbo random)
 repeats=2
 if [ $# -gt 0 ] && [[ $1 != -* ]]; then
     optimizers=("$1")
@@ -15,4 +15,4 @@ if [ $# -gt 0 ] && [[ $1 != -* ]]; then
         shift
     fi
 fi
-exec bbokit run -r "$repeats" "${optimizers[@]}" "$@"
+exec bbokit run -r "$repeats" --baseline kit-or-own "${optimizers[@]}" "$@"

@@ -10,7 +10,7 @@ from local_eval.errors import UserError
 from local_eval.optimizers.spec import OptimizerSpec, resolve
 from local_eval.problems.suites import SUITES, select
 from local_eval.runner.plan import CHALLENGE_SECONDS, Plan
-from local_eval.scoring.scale import read_scale
+from local_eval.scoring.scale import fixed_scale
 
 
 def count(text: str) -> int:
@@ -33,7 +33,8 @@ def add_baseline(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--baseline",
         metavar="FILE",
-        help="the scale: a bayesmark baseline file, or `own` for the run's own results",
+        help="the scale: a bayesmark baseline file, `kit` for the kit's, `own` for the run's own "
+        "results, or `kit-or-own` for the kit's if it has every problem",
     )
 
 
@@ -106,9 +107,8 @@ def make_plan(args: argparse.Namespace, optimizers: list[OptimizerSpec]) -> Plan
     for optimizer in optimizers:
         if optimizer.label == RANDOM_SEARCH and optimizer != random_search:
             raise UserError(f"{RANDOM_SEARCH} sets the scale; rename yours with OPT:as=NAME")
-    if args.baseline not in (None, "own"):
-        read_scale(args.baseline).require(problem.name for problem in problems)
-    elif random_search not in optimizers:
+    scale = fixed_scale(args.baseline, [problem.name for problem in problems])
+    if scale is None and random_search not in optimizers:
         optimizers = [*optimizers, random_search]
     return Plan(
         optimizers, problems, args.repeat, args.seed, args.calls, args.suggestions, args.time_limit

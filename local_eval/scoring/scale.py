@@ -15,6 +15,7 @@ from local_eval.database.reader import Database, Study
 from local_eval.database.writer import open_for_writing
 from local_eval.errors import UserError
 
+KIT_FILE = Path(__file__).with_name("kit-scale.json")
 _OWN = "this run's own best and median random draw (compares within this run only)"
 
 
@@ -30,6 +31,31 @@ class Scale(NamedTuple):
         if missing:
             more = f" and {len(missing) - 1} more" if missing[1:] else ""
             raise UserError(f"{self.name} lacks {missing[0]}{more}; use --baseline own")
+
+
+def kit_scale() -> Scale:
+    entries = json.loads(KIT_FILE.read_bytes())
+    best, clip = ({name: entry[key] for name, entry in entries.items()} for key in ("best", "clip"))
+    return Scale("the kit's scale", best, clip)
+
+
+def fixed_scale(source: str | None, problems: Iterable[str] = ()) -> Scale | None:
+    """The scale that ``--baseline`` asks for; ``None`` if it is to come from the database."""
+    if source is None or source == "own":
+        return None
+    if _is_kit(source):
+        scale = kit_scale()
+        if source == "kit-or-own" and not set(problems) <= set(scale.best):
+            return None
+    else:
+        scale = read_scale(source)
+    scale.require(problems)
+    return scale
+
+
+def _is_kit(source: str) -> bool:
+    """A user's file of the same name comes first."""
+    return source in ("kit", "kit-or-own") and not Path(source).is_file()
 
 
 def read_scale(source: str) -> Scale:
@@ -92,12 +118,12 @@ def remember_scale(root: Path, source: str | None) -> None:
     """Keep the scale of the latest run, for ``score`` and ``report`` and for bayesmark-anal."""
     with open_for_writing(root) as writer:
         stored, derived = _stored_path(root), root / "derived" / "baseline.json"
-        if source in (None, "own"):
+        scale = fixed_scale(source)
+        if source is None or scale is None:
             stored.unlink(missing_ok=True)
             return
-        assert source is not None
-        files = {stored: json.dumps(read_scale(source)).encode()}
-        if not derived.exists():
+        files = {stored: json.dumps(scale).encode()}
+        if not _is_kit(source) and not derived.exists():
             files[derived] = Path(source).read_bytes()
         writer.save(files)
 
@@ -105,9 +131,7 @@ def remember_scale(root: Path, source: str | None) -> None:
 def choose_scale(database: Database, problems: Iterable[str], source: str | None) -> Scale:
     """``source``, else the scale of the latest run, else bayesmark's, else the run's own."""
     problems = set(problems)
-    if source not in (None, "own"):
-        scale = read_scale(str(source))
-        scale.require(problems)
+    if scale := fixed_scale(source, problems):
         return scale
     derived = database.root / "derived" / "baseline.json"
     if source is None and _stored_path(database.root).exists():

@@ -1,0 +1,63 @@
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from local_eval.database.reader import read_database
+from local_eval.problems.suites import select
+from local_eval.scoring.scale import KIT_FILE, kit_scale, read_scale
+
+ONE = "-c DT -d boston -m mae -n 2 -j 1"
+
+
+def test_it_covers_the_cheap_suites_and_puts_best_below_clip():
+    scale = kit_scale()
+    scale.require(problem.name for problem in select(["fast", "mixed"]))
+    assert scale.best.keys() <= {problem.name for problem in select(["full", "mixed"])}
+    best, clip = (np.array(list(table.values())) for table in (scale.best, scale.clip))
+    assert np.isfinite([best, clip]).all() and (best < clip).all()
+
+
+def test_it_agrees_with_the_challenges_where_a_problem_has_not_drifted(challenge_baseline):
+    ours, theirs = kit_scale(), read_scale(str(challenge_baseline))
+    for name in ("kNN_boston_mae", "kNN_diabetes_mse", "SVM_diabetes_mae", "lasso_diabetes_mse"):
+        span = theirs.clip[name][0] - theirs.best[name][0]
+        assert ours.best[name][0] == pytest.approx(theirs.best[name][0], abs=0.1 * span)
+        assert ours.clip[name][0] == pytest.approx(theirs.clip[name][0], abs=0.5 * span)
+
+
+def test_a_run_is_scored_on_it_with_no_random_search_and_it_is_remembered(cli):
+    scores = cli(f"run turbo {ONE} --baseline kit --out db --json")["scores"]
+    (study,) = read_database(Path("db")).studies
+    entry = json.loads(KIT_FILE.read_bytes())["DT_boston_mae"]
+    best, clip = entry["best"][0], entry["clip"][0]
+    assert scores["turbo"]["score"] == pytest.approx(
+        100 * (clip - study.loss.min()) / (clip - best)
+    )
+    assert cli("score db --json")["scores"] == scores and "the kit's scale" in cli.out
+
+
+def test_a_problem_outside_it_is_refused_or_falls_to_the_runs_own_scale(cli, refused):
+    assert "lacks fn_branin2_value" in refused("run soo -d branin2 --baseline kit")
+    scores = cli("run soo -d branin2 -j 1 --baseline kit-or-own --out db --json")["scores"]
+    assert scores.keys() == {"soo", "RandomSearch"} and "this run's own" in cli.out
+    assert cli("score db --json")["scores"] == scores
+
+
+def test_a_file_named_kit_comes_first(refused):
+    Path("kit").write_text("{}")
+    assert "not a baseline file" in refused(f"run soo {ONE} --baseline kit")
+
+
+def test_the_script_adds_problems_and_never_moves_one(cli, root, shell):
+    Path("scale.json").write_text('{"DT_boston_mse": {"best": [1, 2], "clip": [3, 4]}}')
+    cli("run random -c DT -d boston -n 2 -j 1 --out db")
+    shell(sys.executable, root / "scripts/make_kit_scale.py", "db", "-o", "scale.json")
+    entries = json.loads(Path("scale.json").read_text())
+    assert entries["DT_boston_mse"] == {"best": [1, 2], "clip": [3, 4]}
+    (study,) = (s for s in read_database(Path("db")).studies if s.problem == "DT_boston_mae")
+    losses = np.sort(study.loss.ravel())
+    assert entries["DT_boston_mae"]["best"][0] == pytest.approx(losses[0])
+    assert entries["DT_boston_mae"]["clip"][0] == losses[7]
