@@ -20,12 +20,15 @@ def test_it_covers_the_cheap_suites_and_puts_best_below_clip():
     assert np.isfinite([best, clip]).all() and (best < clip).all()
 
 
-def test_it_agrees_with_the_challenges_where_a_problem_has_not_drifted(challenge_baseline):
+def test_it_agrees_with_the_challenges_on_the_fast_regressions(challenge_baseline):
+    """Longer searches find a somewhat lower best, and a median draw is an estimate."""
     ours, theirs = kit_scale(), read_scale(str(challenge_baseline))
-    for name in ("kNN_boston_mae", "kNN_diabetes_mse", "SVM_diabetes_mae", "lasso_diabetes_mse"):
-        span = theirs.clip[name][0] - theirs.best[name][0]
-        assert ours.best[name][0] == pytest.approx(theirs.best[name][0], abs=0.1 * span)
-        assert ours.clip[name][0] == pytest.approx(theirs.clip[name][0], abs=0.5 * span)
+    names = [p.name for p in select(["fast"]) if p.name.endswith(("mae", "mse"))]
+    span = np.array([theirs.clip[name][0] - theirs.best[name][0] for name in names])
+    best = np.array([ours.best[name][0] - theirs.best[name][0] for name in names]) / span
+    clip = np.array([ours.clip[name][0] - theirs.clip[name][0] for name in names]) / span
+    assert best.min() > -0.25 and best.max() < 0.01
+    assert np.median(abs(clip)) < 0.05
 
 
 def test_a_run_is_scored_on_it_with_no_random_search_and_it_is_remembered(cli):
