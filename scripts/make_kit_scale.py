@@ -1,8 +1,11 @@
 """Builds the scale behind `--baseline kit` from result databases that include random search.
 
-    bbokit run auto turbo mksturbo gpei tpe --suite fast mixed -r 5 --seed 7 --out output/peers
+    python scripts/make_kit_scale.py output/peers output/random
+
+The shipped scale comes from the runs in docs/methods/auto.md on `fast`, `mixed` and `full`, and:
+
     bbokit run random --suite fast mixed -r 2 --seed 7 --out output/peers
-    python scripts/make_kit_scale.py output/peers
+    bbokit run random --suite full -n 4 --seed 7 --out output/random    # the problems outside fast
 
 A problem that the scale already has keeps its values, so that old scores still compare.
 """

@@ -12,10 +12,9 @@ from local_eval.scoring.scale import KIT_FILE, kit_scale, read_scale
 ONE = "-c DT -d boston -m mae -n 2 -j 1"
 
 
-def test_it_covers_the_cheap_suites_and_puts_best_below_clip():
+def test_it_covers_full_and_mixed_and_puts_best_below_clip():
     scale = kit_scale()
-    scale.require(problem.name for problem in select(["fast", "mixed"]))
-    assert scale.best.keys() <= {problem.name for problem in select(["full", "mixed"])}
+    assert scale.best.keys() == {problem.name for problem in select(["full", "mixed"])}
     best, clip = (np.array(list(table.values())) for table in (scale.best, scale.clip))
     assert np.isfinite([best, clip]).all() and (best < clip).all()
 
