@@ -2,10 +2,13 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from hebo.acq_optimizers import evolution_optimizer
 from hebo.design_space.design_space import DesignSpace
 from hebo.optimizers.hebo import HEBO
 
@@ -29,7 +32,12 @@ class Hebo(Peer):
         self._stand_in = FailureStandIn()
 
     def ask(self, n: int) -> list[tuple[Any, Mapping[str, Any]]]:
-        with warnings.catch_warnings(action="ignore"):
+        # HEBO passes no seed to pymoo, which then ignores the global streams.
+        seeded = partial(evolution_optimizer.minimize, seed=np.random.randint(2**31))
+        with (
+            warnings.catch_warnings(action="ignore"),
+            patch.object(evolution_optimizer, "minimize", seeded),
+        ):
             rows = self._hebo.suggest(n).to_dict("records")
         rows += self._design.sample(n).to_dict("records")  # it gives fewer in a used-up space
         return [(None, row) for row in rows[:n]]

@@ -16,6 +16,9 @@ from local_eval.problems.multilevel import LEVEL
 NAMES = ["random", "grid", "pso", "tpe", "bohb"]
 NAMES += [pytest.param(name, marks=pytest.mark.slow) for name in ("optuna-gp", "smac")]
 SQUARE = {name: {"type": "real", "range": (-5, 5)} for name in "xy"}
+needs_hebo = pytest.mark.skipif(
+    not importlib.util.find_spec("hebo"), reason="HEBO is not installed"
+)
 
 
 def trial(name, space=MIXED, seed=0):
@@ -69,7 +72,18 @@ def test_tpe_equals_optuna_driven_directly():
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not importlib.util.find_spec("hebo"), reason="HEBO is installed by hand")
+@needs_hebo
+def test_hebo_repeats_itself_from_the_same_seeds():
+    def run():
+        np.random.seed(0)
+        pytest.importorskip("torch").manual_seed(0)
+        return trial("hebo", SQUARE).run([4, 2]).suggested
+
+    assert run() == run()
+
+
+@pytest.mark.slow
+@needs_hebo
 def test_hebo_takes_every_parameter_type_and_failures_and_finds_a_minimum():
     np.random.seed(0)
     pytest.importorskip("torch").manual_seed(0)
@@ -78,8 +92,8 @@ def test_hebo_takes_every_parameter_type_and_failures_and_finds_a_minimum():
     def bowl(point):
         return (point["x"] - 1) ** 2 + (point["y"] + 2) ** 2
 
-    # Of 24 uniform draws, one is this close in under 4% of runs.
-    assert min(map(bowl, trial("hebo", SQUARE).run([4] * 6, bowl).suggested)) < 0.05
+    # Of 36 uniform draws, one is this close in under 3% of runs.
+    assert min(map(bowl, trial("hebo", SQUARE).run([4] * 9, bowl).suggested)) < 0.02
 
 
 def test_grid_has_about_a_million_points():
