@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from local_eval.cli import arguments
 from local_eval.errors import UserError
+from local_eval.experiments.runs import planned_part
 from local_eval.optimizers.spec import resolve
 from local_eval.report import plots
 from local_eval.runner.run import open_executor, run_plan
-from local_eval.scoring.runs import planned_part
 from local_eval.scoring.scores import Leaderboard, estimate, leaderboard, paired_difference, score
 from local_eval.tables import Table, print_table
 
@@ -68,7 +68,7 @@ def main() -> None:
     board = leaderboard(database, args.baseline)
     print_table(_table("All", board))
     for title, tuned in (("Tuning half", True), ("Reporting half", False)):
-        half = [s for s in database.studies if (s.problem.split("_")[0] in TUNING_MODELS) == tuned]
+        half = [s for s in database.studies if (s.model in TUNING_MODELS) == tuned]
         if half:
             print_table(_table(title, leaderboard(replace(database, studies=half), args.baseline)))
     points = {

@@ -5,7 +5,7 @@
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 image=${BBOKIT_IMAGE:-$root/.image}
-pins=$root/local_eval/packing/image-requirements.txt
+pins=$root/local_eval/image/requirements.txt
 
 if ! cmp -s "$pins" "$image/built-from"; then
     candidates=(python3.6 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.6*/bin/python)

@@ -3,12 +3,13 @@ import json
 import sys
 
 from local_eval.cli import arguments
+from local_eval.experiments import designs
+from local_eval.experiments.runs import leaderboard_after
 from local_eval.optimizers.spec import resolve
 from local_eval.report import plots
 from local_eval.runner.run import describe, open_executor, run_plan
 from local_eval.scoring import ablation
 from local_eval.scoring.display import leaderboard_json
-from local_eval.scoring.runs import leaderboard_after
 from local_eval.tables import print_table
 
 
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     method = resolve(args.optimizer, args.opt_root)
     with open_executor(args.jobs, args.scheduler) as executor:
-        variants = ablation.variants(
+        variants = designs.variants(
             method, describe([method], executor)[0]["options"], args.switches
         )
         plan = arguments.make_plan(args, [method, *variants.values()])

@@ -2,13 +2,12 @@
 
 import argparse
 import re
-from dataclasses import replace
 from pathlib import Path
 
-from local_eval.baselines import RANDOM_SEARCH
+from local_eval.cli.problem_flags import add_problem_flags, chosen_problems
 from local_eval.errors import UserError
+from local_eval.optimizers.baselines import RANDOM_SEARCH
 from local_eval.optimizers.spec import OptimizerSpec, resolve
-from local_eval.problems.suites import SUITES, select
 from local_eval.runner.plan import CHALLENGE_SECONDS, Plan
 from local_eval.scoring.scale import fixed_scale
 
@@ -52,16 +51,8 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 
 
 def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
-    def add_list(*flags: str, **options: object) -> None:
-        parser.add_argument(*flags, nargs="+", action="extend", default=[], **options)  # type: ignore[arg-type]
-
+    add_problem_flags(parser)
     add = parser.add_argument
-    add_list("--suite", metavar="NAME", help=", ".join(SUITES))
-    add_list("-c", "--classifier", metavar="MODEL", help="models")
-    add_list("-d", "--data", metavar="DATA", help="data sets or functions")
-    add_list("-m", "--metric", metavar="METRIC", help="metrics")
-    add_list("--objective", metavar="FILE", type=Path, help="your api_config and objective(params)")
-    add("--data-root", "-dr", metavar="DIR", type=Path, help="your clf-*.csv and reg-*.csv files")
     add(
         "--opt-root",
         "-odir",
@@ -70,7 +61,6 @@ def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
         default=Path(),
         help="where names are found",
     )
-    add("--target", metavar="COLUMN", help="their column to predict (default: the last)")
     add("-n", "--calls", type=count, help="iterations (default: 16, or the suite's)")
     add("-p", "--suggestions", type=count, help="batch size (default: 8, or the suite's)")
     add("-r", "--repeat", "--repeats", type=count, default=repeats, help=f"default: {repeats}")
@@ -81,9 +71,6 @@ def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
         metavar="SECONDS",
         help="optimizer time a study (default: 640, as in the challenge)",
     )
-    add(
-        "--no-shift", action="store_true", help="leave the optima of closed-form functions in place"
-    )
     add_workers(parser)
     add_baseline(parser)
     add_json(parser)
@@ -91,18 +78,7 @@ def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
 
 def make_plan(args: argparse.Namespace, optimizers: list[OptimizerSpec]) -> Plan:
     """The plan for the flags of ``add_studies``; random search joins if it must set the scale."""
-    problems = select(
-        args.suite, args.classifier, args.data, args.metric, args.data_root, args.objective
-    )
-    if args.target is not None:
-        if args.data_root is None:
-            raise UserError("--target names a column of your CSV files; give --data-root too")
-        problems = [
-            replace(p, options=(("target", args.target),)) if p.path and not p.folder else p
-            for p in problems
-        ]
-    if args.no_shift:
-        problems = [problem.without_option("shift") for problem in problems]
+    problems = chosen_problems(args)
     random_search = resolve(RANDOM_SEARCH)
     for optimizer in optimizers:
         if optimizer.label == RANDOM_SEARCH and optimizer != random_search:

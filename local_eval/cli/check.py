@@ -3,9 +3,9 @@ import json
 from pathlib import Path
 
 from local_eval.cli import arguments
-from local_eval.packing.check import check
 from local_eval.runner.plan import CHALLENGE_SECONDS
 from local_eval.tables import Table, print_table
+from local_eval.upload.check import check
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

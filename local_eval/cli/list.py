@@ -1,8 +1,8 @@
 import argparse
 import json
 
-from local_eval.baselines import BASELINES
 from local_eval.cli import arguments
+from local_eval.optimizers.baselines import BASELINES
 from local_eval.optimizers.loading import describe
 from local_eval.optimizers.spec import resolve, submission_names
 from local_eval.problems.suites import SUITES, select
@@ -16,11 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     if args.suite:
-        tags = {problem.name: problem.tags for problem in select([args.suite])}
+        problems = select([args.suite])
         if args.json:
-            print(json.dumps({"problems": tags}, indent=1))
+            print(json.dumps({"problems": {p.name: p.tags for p in problems}}, indent=1))
             return
-        rows = [[*name.split("_"), ", ".join(tags[name])] for name in tags]
+        rows = [[p.model, p.data, p.metric, ", ".join(p.tags)] for p in problems]
         print_table(Table(args.suite, ["-c", "-d", "-m", "tags"], rows, text_columns=4))
         return
 

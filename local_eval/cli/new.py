@@ -8,8 +8,8 @@ from string import Template
 from bayesmark.builtin_opt.config import CONFIG
 from pathvalidate import is_valid_filename
 
-from local_eval.baselines import BASELINES
 from local_eval.errors import UserError
+from local_eval.optimizers.baselines import BASELINES
 from local_eval.optimizers.spec import submission_names
 
 
@@ -34,7 +34,7 @@ def main(args: argparse.Namespace) -> None:
     class_name = "".join(word.capitalize() for word in re.split(r"[.-]", name))
     if not class_name[0].isalpha() or class_name in ("Optimizer", "None", "True", "False"):
         class_name = f"My{class_name}"
-    template = Template(files("local_eval.packing").joinpath("template.txt").read_text())
+    template = Template(files("local_eval.upload").joinpath("template.txt").read_text())
     folder.mkdir(parents=True)
     (folder / "optimizer.py").write_text(template.substitute(name=name, class_name=class_name))
     quoted = shlex.quote(str(folder))

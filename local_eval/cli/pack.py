@@ -3,8 +3,8 @@ import sys
 from pathlib import Path
 
 from local_eval.errors import UserError
-from local_eval.packing.archive import zip_bytes
-from local_eval.packing.pack import import_faults, pack
+from local_eval.upload.pack import import_faults, pack
+from local_eval.usercode.archives import zip_bytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

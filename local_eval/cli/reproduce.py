@@ -4,8 +4,8 @@ from pathlib import Path
 
 from local_eval.cli import arguments
 from local_eval.errors import unknown
+from local_eval.experiments.reproduce.experiment import Lab
 from local_eval.report import plots
-from local_eval.reproduce.experiment import Lab
 from local_eval.runner.run import open_executor
 from local_eval.tables import Table, print_table
 
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    parts = importlib.import_module(f"local_eval.reproduce.{args.paper}").PARTS
+    parts = importlib.import_module(f"local_eval.experiments.reproduce.{args.paper}").PARTS
     chosen = args.parts or [name for name, part in parts.items() if args.full or part.repeats]
     for name in chosen:
         if name not in parts:

@@ -3,9 +3,9 @@ import sys
 
 from local_eval.cli import arguments
 from local_eval.cli.score import show
+from local_eval.experiments.runs import leaderboard_after
 from local_eval.optimizers.spec import resolve
 from local_eval.runner.run import open_executor, run_plan
-from local_eval.scoring.runs import leaderboard_after
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 VISIBLE, GENERALIZATION = "_visible_to_opt", "generalization"
+RANDOM_SEARCH = "RandomSearch"  # the name by which bayesmark finds the studies that set a scale
 # `eval` comes last: a study exists once that file does.
 DATA_FOLDERS = ("suggest_log", "time", "eval")
 

@@ -9,14 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from local_eval.database.files import GENERALIZATION, VISIBLE, Damaged, read_file
+from local_eval.database.files import GENERALIZATION, RANDOM_SEARCH, VISIBLE, Damaged, read_file
 from local_eval.database.manifest import read_manifest
 from local_eval.errors import UserError, unknown
+
+_NAME_FLAGS = ("--classifier", "--data", "--metric")
 
 
 @dataclass(slots=True)
 class Study:
-    """``loss`` and ``generalization`` have shape (iterations, batch), with ``inf`` for failures."""
+    """``loss`` and ``generalization`` have shape (iterations, batch), with ``inf`` for failures.
+
+    ``model``, ``data``, ``metric``, ``tags`` and ``revision`` are those of its problem's spec.
+    """
 
     optimizer: str
     problem: str
@@ -31,6 +36,12 @@ class Study:
     model_seconds: float = 0.0
     fallbacks: int = 0
     failures: int = 0
+    model: str = ""
+    data: str = ""
+    metric: str = ""
+    tags: tuple[str, ...] = ()
+    revision: int = 0
+    is_random_search: bool = False
     statistics: dict[str, float] = field(default_factory=dict)
 
 
@@ -65,6 +76,7 @@ def read_database(root: Path) -> Database:
         raise UserError(f"{root} has no finished study yet")
     versions = defaultdict(set)
     for study in studies:
+        study.tags = tuple(manifest["problems"].get(study.problem, {}).get("tags", ()))
         versions[study.optimizer].add(study.version)
     for study in studies:
         if len(versions[study.optimizer]) > 1:  # other code under the same name is never mixed
@@ -78,12 +90,18 @@ def read_study(path: Path) -> Study:
     try:
         args, facts = meta["args"], meta.get("bbokit")
         loss, generalization = np.array([data[VISIBLE], data[GENERALIZATION]], dtype=float)
+        model, data_name, metric = (sys.intern(args[flag]) for flag in _NAME_FLAGS)
         study = Study(
             optimizer=args["--opt"],
-            problem=sys.intern(f"{args['--classifier']}_{args['--data']}_{args['--metric']}"),
+            problem=sys.intern(f"{model}_{data_name}_{metric}"),
             loss=np.where(np.isnan(loss), np.inf, loss),
             generalization=np.where(np.isnan(generalization), np.inf, generalization),
             uuid=path.stem,
+            model=model,
+            data=data_name,
+            metric=metric,
+            revision=meta.get("problem_revision", 0),
+            is_random_search=args["--opt"] == RANDOM_SEARCH,
             version=str(args["opt_rev"]),
         )
         if facts is None:

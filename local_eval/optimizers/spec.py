@@ -9,10 +9,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from local_eval.baselines import BASELINES, RANDOM_SEARCH
 from local_eval.errors import UserError, require_extra, unknown
-from local_eval.optimizers import sources
-from local_eval.packing.archive import read_zip, write_files
+from local_eval.optimizers.baselines import BASELINES, RANDOM_SEARCH
+from local_eval.usercode import sources
+from local_eval.usercode.archives import read_zip, write_files
 
 _WORDS = {"true": True, "false": False, "none": None}
 
@@ -87,7 +87,7 @@ def _find(target: str, opt_root: Path) -> OptimizerSpec:
     if name in BASELINES:
         for needed in BASELINES[name].needs:
             _require_peer(needed, name)
-        module = f"local_eval.baselines.{BASELINES[name].target}"
+        module = f"local_eval.optimizers.baselines.{BASELINES[name].target}"
         return OptimizerSpec(name, module, code=module_code(module))
     if name in configured:
         return _from_file(name, *configured[name])

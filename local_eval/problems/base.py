@@ -56,6 +56,7 @@ class ProblemSpec:
         schedule: The default (iterations, batch size).
         fixed_budget: Whether another batch size alone keeps the number of evaluations.
         tags: The strata that ``bbokit rank`` counts it in.
+        revision: Raised whenever a release changes the problem's losses on purpose.
         two_level: Whether it has a ``level`` parameter, light or heavy.
     """
 
@@ -71,6 +72,7 @@ class ProblemSpec:
     fixed_budget: bool = False
     tags: tuple[str, ...] = ()
     two_level: bool = False
+    revision: int = 0
 
     @property
     def name(self) -> str:

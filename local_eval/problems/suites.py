@@ -4,45 +4,16 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from bayesmark.constants import MODEL_NAMES, SCORERS_CLF, SCORERS_REG
+from bayesmark.constants import MODEL_NAMES
 
 from local_eval.errors import UserError, unknown
-from local_eval.problems import mixed, multilevel
+from local_eval.problems import multilevel
 from local_eval.problems.base import ProblemSpec
-from local_eval.problems.functions import catalog
-from local_eval.problems.user_files import csv_sources, objective_problem
-
-BAYESMARK_FACTORY = "local_eval.problems.sklearn_models:SklearnProblem"
-
-_METRICS = dict.fromkeys(("breast", "digits", "iris", "wine"), SCORERS_CLF)
-_METRICS |= dict.fromkeys(("boston", "diabetes"), SCORERS_REG)
-# Where stock bayesmark takes over about 0.15 s an evaluation.
-_SLOW = (
-    *("MLP-adam", "MLP-sgd", "ada"),
-    *("RF_digits", "SVM_digits", "kNN_digits", "lasso_digits", "linear_digits"),
-    *("SVM_boston", "SVM_breast", "lasso_breast"),
-)
-_QUICK = (
-    "DT_boston_mse DT_breast_acc DT_digits_nll RF_diabetes_mae RF_wine_nll SVM_wine_acc "
-    "lasso_boston_mae linear_breast_nll"
-)
-
-
-def _full() -> list[ProblemSpec]:
-    return [
-        ProblemSpec(model, data, metric, BAYESMARK_FACTORY)
-        for model in MODEL_NAMES
-        for data, metrics in _METRICS.items()
-        for metric in metrics
-    ]
-
-
-def _fast() -> list[ProblemSpec]:
-    return [problem for problem in _full() if not problem.name.startswith(_SLOW)]
-
-
-def _quick() -> list[ProblemSpec]:
-    return [problem for problem in _full() if problem.name in _QUICK.split()]
+from local_eval.problems.challenge import catalog as challenge
+from local_eval.problems.functions import catalog as functions
+from local_eval.problems.mixed import catalog as mixed
+from local_eval.problems.objective.files import objective_problem
+from local_eval.problems.user_tables.files import table_problems
 
 
 class Suite(NamedTuple):
@@ -51,11 +22,11 @@ class Suite(NamedTuple):
 
 
 SUITES = {
-    "quick": Suite(_quick, "a spread of cheap bayesmark problems, for a first look"),
-    "fast": Suite(_fast, "the bayesmark problems under about 0.15 s an evaluation"),
-    "full": Suite(_full, "all of the challenge's public problems"),
+    "quick": Suite(challenge.quick, "a spread of cheap bayesmark problems, for a first look"),
+    "fast": Suite(challenge.fast, "the bayesmark problems under about 0.15 s an evaluation"),
+    "full": Suite(challenge.full, "all of the challenge's public problems"),
     "mixed": Suite(mixed.suite, "real problems with categoricals, booleans and failing regions"),
-    "functions": Suite(catalog.suite, "closed-form functions, tagged by stratum"),
+    "functions": Suite(functions.suite, "closed-form functions, tagged by stratum"),
     "multilevel": Suite(multilevel.suite, "problems with light and heavy training runs"),
 }
 
@@ -76,13 +47,13 @@ def select(
     filtered = bool(models or data or metrics)
     pool = [problem for name in suites for problem in SUITES[name].problems()]
     if data_root is not None:
-        pool += _csv_problems(data_root, data)
+        pool += table_problems(data_root, data)
     elif any(name.startswith(("clf-", "reg-")) for name in data):
         raise UserError("a clf- or reg- data set is a CSV file; give its folder with --data-root")
     if not suites and filtered and (data or data_root is None):
-        pool += _full() + _named_outside_bayesmark(models, data)
+        pool += challenge.full() + _named_outside_bayesmark(models, data)
     elif not pool and not own:
-        pool = _quick()
+        pool = challenge.quick()
 
     for kind, wanted in (("model", models), ("data", data), ("metric", metrics)):
         known = {getattr(problem, kind) for problem in pool}
@@ -106,17 +77,8 @@ def select(
 def _named_outside_bayesmark(models: Sequence[str], data: Sequence[str]) -> list[ProblemSpec]:
     """Without --suite, the kit's own problems take part only where they are named."""
     models = [name for name in models if name not in MODEL_NAMES]
-    data = [name for name in data if name not in _METRICS]
+    data = [name for name in data if name not in challenge.METRICS]
     if not models and not data:
         return []
     everything = [problem for suite in SUITES.values() for problem in suite.problems()]
     return [problem for problem in everything if problem.model in models or problem.data in data]
-
-
-def _csv_problems(data_root: Path, data: Sequence[str]) -> list[ProblemSpec]:
-    return [
-        ProblemSpec(model, path.stem, metric, BAYESMARK_FACTORY, source, str(path))
-        for path, source in csv_sources(data_root, data).items()
-        for model in MODEL_NAMES
-        for metric in (SCORERS_CLF if path.name.startswith("clf-") else SCORERS_REG)
-    ]

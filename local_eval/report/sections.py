@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from local_eval.baselines import RANDOM_SEARCH
 from local_eval.database.reader import Database, Study
 from local_eval.errors import UserError
+from local_eval.optimizers.baselines import RANDOM_SEARCH
 from local_eval.report import plots
 from local_eval.scoring import traces
 from local_eval.scoring.display import leaderboard_table
@@ -114,11 +114,10 @@ def generalization_sections(board: Leaderboard) -> Iterator[Section]:
     names = [RANDOM_SEARCH] if RANDOM_SEARCH in board.rows else list(board.rows)
     lists = defaultdict(list)
     for problem in board.problems:
-        _, data, metric = problem.split("_")
         studies = [study for name in names for study in board.groups[name][problem]]
         held_out = any((study.loss != study.generalization).any() for study in studies)
-        if metric != "value" and held_out:
-            lists[data].append(loss_correlations(studies))
+        if studies[0].metric != "value" and held_out:
+            lists[studies[0].data].append(loss_correlations(studies))
     by_data = {data: np.array(values) for data, values in sorted(lists.items())}
     if not any(np.isfinite(values).any() for values in by_data.values()):
         return
@@ -137,7 +136,8 @@ def generalization_sections(board: Leaderboard) -> Iterator[Section]:
 
 def _traces(database: Database, board: Leaderboard) -> Iterator[Section]:
     runs = {p: {name: board.groups[name][p] for name in board.rows} for p in board.problems}
-    costed = {p: traces.by_cost(database, runs[p]) for p in runs if p.startswith("two-level")}
+    two_level = [p for p in runs if next(iter(runs[p].values()))[0].model.startswith("two-level")]
+    costed = {p: traces.by_cost(database, runs[p]) for p in two_level}
     if costed:
         yield Section(
             "Best heavy loss against cost",

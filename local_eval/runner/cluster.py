@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from local_eval.errors import UserError
-from local_eval.optimizers.sources import folder_files
 from local_eval.optimizers.spec import OptimizerSpec
-from local_eval.packing.archive import write_files
 from local_eval.problems.base import ProblemSpec
 from local_eval.runner.supervisor import Job, Supervisor, Transcript
+from local_eval.usercode.archives import write_files
+from local_eval.usercode.sources import folder_files
 
 _CONNECT_SECONDS = 10
 _thread = threading.local()  # on a Dask worker: each thread's supervisor and unpacked folders

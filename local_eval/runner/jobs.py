@@ -20,6 +20,7 @@ from local_eval.optimizers import loading
 from local_eval.optimizers.spec import OptimizerSpec
 from local_eval.problems.base import Outcome, Problem, ProblemSpec
 from local_eval.runner.worker import Reporter
+from local_eval.usercode.importing import one_line
 
 _IMPORT_SECONDS = 120.0
 _MAX_LIGHT_RUNS = 50  # for each heavy run of the schedule
@@ -55,7 +56,7 @@ def describe_problem(reporter: Reporter, spec: ProblemSpec) -> dict[str, Any]:
     except UserError:
         raise
     except Exception as error:
-        reason = loading.one_line(error, spec.folder)
+        reason = one_line(error, spec.folder)
         raise UserError(f"problem {spec.name} cannot be evaluated: {reason}") from None
     seconds = (time.perf_counter() - start) / max(len(points), 1)
     return {"signature": [points, losses], "seconds": seconds, "note": problem.note}

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any, NamedTuple
 
+from bayesmark.constants import MODEL_NAMES
+
 from local_eval.database.files import Damaged
 from local_eval.database.reader import read_study
 from local_eval.database.writer import Writer
 from local_eval.errors import UserError
 from local_eval.optimizers.spec import OptimizerSpec
 from local_eval.problems.base import ProblemSpec
-from local_eval.problems.suites import BAYESMARK_FACTORY
 
 CHALLENGE_SECONDS = 640.0
 _PACKAGES = "bbokit bayesmark numpy scipy scikit-learn torch gpytorch optuna smac pymoo lightgbm"
@@ -98,7 +99,7 @@ def register(plan: Plan, writer: Writer) -> None:
 
     shared = _bayesmark_schedule(writer)
     for problem in plan.problems:
-        schedule, is_bayesmark = list(plan.schedule(problem)), problem.factory == BAYESMARK_FACTORY
+        schedule, is_bayesmark = list(plan.schedule(problem)), problem.model in MODEL_NAMES
         new = {"version": _version(problem), "schedule": schedule, "bayesmark": is_bayesmark}
         stored = manifest["problems"].setdefault(problem.name, new | {"tags": problem.tags})
         if stored["version"] != new["version"]:

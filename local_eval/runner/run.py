@@ -135,7 +135,8 @@ def _meta(task: Task, version: str, record: Record, signature: Any) -> dict[str,
     }
     own = {"label": task.optimizer.label, "repeat": task.repeat, "seed": task.seed}
     own |= {"parameters": len(record.points[0])} | record.facts
-    return {"args": args, "signature": signature, "bbokit": own}
+    revision = task.problem.revision
+    return {"args": args, "signature": signature, "problem_revision": revision, "bbokit": own}
 
 
 @contextlib.contextmanager

@@ -39,7 +39,7 @@ def best_seen(study: Study) -> np.ndarray:
     """
     loss = study.loss.ravel()
     lowest = np.minimum.accumulate(loss)
-    if study.problem.split("_")[0] != catalog.MODEL:
+    if study.model != catalog.MODEL:
         return lowest
     incumbent = np.maximum.accumulate(np.where(loss == lowest, np.arange(len(loss)), 0))
     return study.generalization.ravel()[incumbent]
@@ -73,7 +73,7 @@ def rank(
     for problem in (problem for problem in problems if problem not in few):
         runs = {name: by_problem[problem] for name, by_problem in groups.items()}
         cast[problem] = ballots.ballot(_metrics(runs)[: 1 + auc], alpha, test)
-        for kind, stratum in _strata(next(iter(runs.values()))[0], database):
+        for kind, stratum in _strata(next(iter(runs.values()))[0]):
             strata[kind][stratum].append(problem)
     metrics = "Best Found, then AUC" if auc else "Best Found alone"
     name = "Mann-Whitney tests" if test == "u" else "Welch's t-tests"
@@ -99,13 +99,11 @@ def _metrics(runs: dict[str, list[Study]]) -> list[dict[str, np.ndarray]]:
     ]
 
 
-def _strata(study: Study, database: Database) -> list[tuple[str, str]]:
-    model, data, metric = study.problem.split("_")
+def _strata(study: Study) -> list[tuple[str, str]]:
     found = [("dimension", dimension_group(study.n_parameters))]
-    if model != catalog.MODEL:
-        return [*found, ("model", model), ("data", data), ("metric", metric)]
-    tags = database.manifest["problems"].get(study.problem, {}).get("tags", ())
-    return found + [("attribute", tag) for tag in tags if tag in catalog.STRATA]
+    if study.model != catalog.MODEL:
+        return [*found, ("model", study.model), ("data", study.data), ("metric", study.metric)]
+    return found + [("attribute", tag) for tag in study.tags if tag in catalog.STRATA]
 
 
 def ranking_json(ranking: Ranking) -> dict[str, Any]:

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from local_eval.baselines import RANDOM_SEARCH
 from local_eval.database.files import GENERALIZATION, VISIBLE
 from local_eval.database.manifest import KIT_FOLDER
 from local_eval.database.reader import Database, Study
-from local_eval.database.writer import open_for_writing
 from local_eval.errors import UserError
+from local_eval.optimizers.baselines import RANDOM_SEARCH
 
 KIT_FILE = Path(__file__).with_name("kit-scale.json")
 _OWN = "this run's own best and median random draw (compares within this run only)"
@@ -43,7 +42,7 @@ def fixed_scale(source: str | None, problems: Iterable[str] = ()) -> Scale | Non
     """The scale that ``--baseline`` asks for; ``None`` if it is to come from the database."""
     if source is None or source == "own":
         return None
-    if _is_kit(source):
+    if is_kit(source):
         scale = kit_scale()
         if source == "kit-or-own" and not set(problems) <= set(scale.best):
             return None
@@ -53,7 +52,7 @@ def fixed_scale(source: str | None, problems: Iterable[str] = ()) -> Scale | Non
     return scale
 
 
-def _is_kit(source: str) -> bool:
+def is_kit(source: str) -> bool:
     """A user's file of the same name comes first."""
     return source in ("kit", "kit-or-own") and not Path(source).is_file()
 
@@ -91,7 +90,7 @@ def own_scale(studies: Sequence[Study]) -> Scale:
     for study in studies:
         both = np.array([study.loss.ravel(), study.generalization.ravel()])
         lowest[study.problem] = np.minimum(lowest[study.problem], both.min(axis=1))
-        if study.optimizer.split("_")[0] == RANDOM_SEARCH:
+        if study.is_random_search:
             draws[study.problem].append(both)
     scale = Scale(_OWN, {}, {})
     for problem, parts in draws.items():
@@ -114,31 +113,18 @@ def _median(losses: np.ndarray, default: float) -> float:
     return float(default)
 
 
-def remember_scale(root: Path, source: str | None) -> None:
-    """Keep the scale of the latest run, for ``score`` and ``report`` and for bayesmark-anal."""
-    with open_for_writing(root) as writer:
-        stored, derived = _stored_path(root), root / "derived" / "baseline.json"
-        scale = fixed_scale(source)
-        if source is None or scale is None:
-            stored.unlink(missing_ok=True)
-            return
-        files = {stored: json.dumps(scale).encode()}
-        if not _is_kit(source) and not derived.exists():
-            files[derived] = Path(source).read_bytes()
-        writer.save(files)
-
-
 def choose_scale(database: Database, problems: Iterable[str], source: str | None) -> Scale:
     """``source``, else the scale of the latest run, else bayesmark's, else the run's own."""
     problems = set(problems)
     if scale := fixed_scale(source, problems):
         return scale
     derived = database.root / "derived" / "baseline.json"
-    if source is None and _stored_path(database.root).exists():
+    remembered = remembered_path(database.root)
+    if source is None and remembered.exists():
         try:
-            scale = Scale(*json.loads(_stored_path(database.root).read_bytes()))
+            scale = Scale(*json.loads(remembered.read_bytes()))
         except (ValueError, TypeError):
-            raise UserError(f"{_stored_path(database.root)} is damaged; give --baseline") from None
+            raise UserError(f"{remembered} is damaged; give --baseline") from None
         if problems <= set(scale.best):
             return scale
     if source is None and derived.exists():
@@ -154,5 +140,5 @@ def choose_scale(database: Database, problems: Iterable[str], source: str | None
     return scale
 
 
-def _stored_path(root: Path) -> Path:
+def remembered_path(root: Path) -> Path:
     return root / KIT_FOLDER / "scale.json"

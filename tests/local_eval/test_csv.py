@@ -3,8 +3,8 @@ import pytest
 from bayesmark.data import load_data
 
 from local_eval.errors import UserError
-from local_eval.problems import user_files
-from local_eval.problems.csv_data import load_csv
+from local_eval.problems.user_tables import files as user_files
+from local_eval.problems.user_tables.csv_data import load_csv
 
 RNG = np.random.default_rng(0)
 ROWS = [

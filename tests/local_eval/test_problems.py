@@ -7,10 +7,12 @@ from sklearn import decomposition, model_selection, neighbors, pipeline, preproc
 
 from bbokit import Space
 from local_eval.compat.scoring import folds
-from local_eval.problems import datasets, mixed, multilevel
+from local_eval.problems import multilevel
 from local_eval.problems.base import ProblemSpec
+from local_eval.problems.learning import datasets
+from local_eval.problems.learning.training import Stopping, Training
+from local_eval.problems.mixed import catalog as mixed
 from local_eval.problems.suites import select
-from local_eval.problems.training import Stopping, Training
 
 TASKS = [("wine", "acc"), ("iris", "nll"), ("diabetes", "mae"), ("diabetes", "mse")]
 CASES = [(model, *task) for model in MODEL_NAMES for task in TASKS]
@@ -126,12 +128,12 @@ FOREST = {"n_estimators": 50, "max_depth": 9, "min_samples_split": 2, "max_featu
     [
         (multilevel.trained()[0], {"C": 10.0, "gamma": 0.02, "level": "heavy"}, 0.06),
         (multilevel.trained()[2], CNN, 0.15),
-        (ProblemSpec("mlp", "mnist5k", "error", f"{PAPERS}:SgdNetwork"), SGD, 0.1),
-        (ProblemSpec("cnn", "mnist5k", "error", f"{PAPERS}:SgdNetwork"), SGD, 0.15),
-        (ProblemSpec("lightgbm", "breast", "error", f"{PAPERS}:LightGbm"), BOOSTING, 0.06),
-        (ProblemSpec("forest", "digits400", "error", f"{PAPERS}:Forest"), FOREST, 0.1),
+        (ProblemSpec("mlp", "mnist5k", "error", f"{PAPERS}.refine:SgdNetwork"), SGD, 0.1),
+        (ProblemSpec("cnn", "mnist5k", "error", f"{PAPERS}.refine:SgdNetwork"), SGD, 0.15),
+        (ProblemSpec("lightgbm", "breast", "error", f"{PAPERS}.refine:LightGbm"), BOOSTING, 0.06),
+        (ProblemSpec("forest", "digits400", "error", f"{PAPERS}.tgmlm:Forest"), FOREST, 0.1),
         (
-            ProblemSpec("e", "boston", "mse", f"{PAPERS}:Elastic"),
+            ProblemSpec("e", "boston", "mse", f"{PAPERS}.tgmlm:Elastic"),
             {"l1": 0.01, "l2": 0.01, "max_iter": 99},
             0.4,
         ),

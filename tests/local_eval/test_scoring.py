@@ -17,7 +17,12 @@ from local_eval.scoring.scores import estimate, paired_difference
 
 def study(optimizer, losses, problem="m_d_x", repeat=None, clean=None):
     losses = np.array(losses, dtype=float).reshape(-1, 1)
-    return Study(optimizer, problem, losses, losses if clean is None else np.array(clean), repeat)
+    held_out = losses if clean is None else np.array(clean)
+    parts = dict(zip(("model", "data", "metric"), problem.split("_")))
+    is_random_search = optimizer == "RandomSearch"
+    return Study(
+        optimizer, problem, losses, held_out, repeat, is_random_search=is_random_search, **parts
+    )
 
 
 def database(losses, name=str):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from bbokit import minimize
-from local_eval.baselines.simple import RandomSearch
 from local_eval.contract.harness import MIXED, PLAIN, loss
+from local_eval.optimizers.baselines.simple import RandomSearch
 from submissions.gpei.optimizer import GpEi
 from submissions.refine.optimizer import Refine, division_number
 from submissions.soo.optimizer import Soo

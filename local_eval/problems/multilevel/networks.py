@@ -4,9 +4,9 @@ from abc import abstractmethod
 from typing import Any
 
 from local_eval.problems.base import Outcome, Problem, ProblemSpec
+from local_eval.problems.learning.training import Stopping, Training, load_torch, network_inputs
 from local_eval.problems.multilevel import LEVEL
 from local_eval.problems.parameters import integer, real
-from local_eval.problems.training import Stopping, Training, load_torch, network_inputs
 
 STOPPING = {"light": Stopping(10, 3, 0.001), "heavy": Stopping(50, 3, 0.0)}
 _MAX_PAUSED = 256

@@ -8,7 +8,7 @@ from sklearn.metrics import euclidean_distances
 from sklearn.svm import SVC
 
 from local_eval.problems.base import Outcome, Problem, ProblemSpec
-from local_eval.problems.datasets import images
+from local_eval.problems.learning.datasets import images
 from local_eval.problems.multilevel import LEVEL
 from local_eval.problems.parameters import real
 

@@ -1,0 +1,1 @@
+"""Whatever both runs studies and scores them."""

@@ -1,0 +1,1 @@
+"""The challenge's image: its packages, and the environments that stand for it."""

@@ -1,0 +1,1 @@
+"""The challenge's 108 public problems, which bayesmark defines."""

@@ -1,0 +1,1 @@
+"""What the families that train models share: data sets, folds and a training loop."""

@@ -1,0 +1,1 @@
+"""The `mixed` suite: tuning problems with categoricals, booleans and failing regions."""

@@ -1,0 +1,1 @@
+"""A user's own objective, given as a Python file."""

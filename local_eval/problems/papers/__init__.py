@@ -1,0 +1,1 @@
+"""The real problems of the papers, one module a paper."""

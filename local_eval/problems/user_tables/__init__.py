@@ -1,0 +1,1 @@
+"""A user's table as a data set for bayesmark's models."""

@@ -1,0 +1,1 @@
+"""Users' files: how they are imported, fingerprinted and archived."""
