@@ -3,9 +3,9 @@ import json
 import sys
 
 from local_eval.cli import arguments
+from local_eval.errors import UserError
 from local_eval.experiments import designs
 from local_eval.experiments.runs import leaderboard_after
-from local_eval.optimizers.spec import resolve
 from local_eval.report import plots
 from local_eval.runner.run import describe, open_executor, run_plan
 from local_eval.scoring import ablation
@@ -14,13 +14,15 @@ from local_eval.tables import print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("optimizer", metavar="OPT", help="a name, folder or zip")
+    arguments.add_optimizers(parser)
     parser.add_argument("--switches", nargs="+", metavar="NAME", help="only these (default: all)")
     arguments.add_studies(parser, repeats=3)
 
 
 def main(args: argparse.Namespace) -> None:
-    method = resolve(args.optimizer, args.opt_root)
+    method, *others = arguments.chosen_optimizers(args)
+    if others:
+        raise UserError("an ablation takes one optimizer; compare several with `bbokit run`")
     with open_executor(args.jobs, args.scheduler) as executor:
         variants = designs.variants(
             method, describe([method], executor)[0]["options"], args.switches

@@ -50,6 +50,19 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 
+def add_optimizers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "optimizers",
+        nargs="+",
+        metavar="OPT",
+        help="a name from `bbokit list`, a folder or a zip; options follow as OPT:key=value,...",
+    )
+
+
+def chosen_optimizers(args: argparse.Namespace) -> list[OptimizerSpec]:
+    return [resolve(text, args.opt_root) for text in dict.fromkeys(args.optimizers)]
+
+
 def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
     add_problem_flags(parser)
     add = parser.add_argument

@@ -14,6 +14,8 @@ COMMANDS = {
     "list": "submissions with their options, baselines and suites",
     "run": "run studies, then print the leaderboard",
     "score": "the leaderboard of a finished or partial database",
+    "best": "the best parameters that each problem's studies found",
+    "export": "every evaluation as a table, or a database that bayesmark can aggregate",
     "report": "one self-contained HTML page",
     "ablate": "a method, each of its switches off in turn, and all off",
     "rank": "the stratified ranking",
@@ -21,6 +23,8 @@ COMMANDS = {
     "new": "a working submission folder to edit",
     "check": "the optimizer contract and the challenge's rules",
     "pack": "the zip to upload",
+    "image": "build the challenge's image once, and print its interpreter",
+    "tune": "minimise your own objective, and print the best parameters",
 }
 
 

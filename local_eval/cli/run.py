@@ -4,23 +4,16 @@ import sys
 from local_eval.cli import arguments
 from local_eval.cli.score import show
 from local_eval.experiments.runs import leaderboard_after
-from local_eval.optimizers.spec import resolve
 from local_eval.runner.run import open_executor, run_plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "optimizers",
-        nargs="+",
-        metavar="OPT",
-        help="a name from `bbokit list`, a folder or a zip; options follow as OPT:key=value,...",
-    )
+    arguments.add_optimizers(parser)
     arguments.add_studies(parser, repeats=1)
 
 
 def main(args: argparse.Namespace) -> None:
-    optimizers = [resolve(text, args.opt_root) for text in dict.fromkeys(args.optimizers)]
-    plan = arguments.make_plan(args, optimizers)
+    plan = arguments.make_plan(args, arguments.chosen_optimizers(args))
     out = arguments.output_folder(args, plan)
     with open_executor(args.jobs, args.scheduler) as executor:
         run_plan(plan, out, executor)

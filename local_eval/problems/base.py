@@ -27,6 +27,7 @@ class Problem(ABC):
 
     api_config: dict[str, dict[str, Any]]
     note = ""  # how a user's file was understood, shown before the first study
+    repeat = 0  # of the study in progress; the runner sets it before ``start_study``
     model_seconds = 0.0  # spent inside fit and predict so far
 
     def start_study(self, seed: int) -> None:

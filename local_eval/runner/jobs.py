@@ -68,9 +68,11 @@ def run_study(
     problem: ProblemSpec,
     schedule: tuple[int, int],
     seed: int,
+    repeat: int,
     time_limit: float,
 ) -> None:
     """Run one study. Its results go to the reporter, for ``record.assemble`` to read."""
+    _problem(problem).repeat = repeat
     study = _Study(reporter, problem, seed, time_limit)
     with warnings.catch_warnings(), np.errstate(), loading.optimizer_class(optimizer) as cls:
         if "torch" in sys.modules:

@@ -59,12 +59,15 @@ class Plan:
             n_iterations = -(-n_iterations * batch_size // self.batch_size)
         return self.n_iterations or n_iterations, self.batch_size or batch_size
 
+    def task(self, optimizer: OptimizerSpec, problem: ProblemSpec, repeat: int) -> Task:
+        seed = int(_digest(self.seed, problem.name, repeat)[:16], 16)
+        return Task(optimizer, problem, repeat, seed)
+
     def tasks(self) -> Iterator[Task]:
         for repeat in range(self.repeats):
             for problem in self.problems:
-                seed = int(_digest(self.seed, problem.name, repeat)[:16], 16)
                 for optimizer in self.optimizers:
-                    yield Task(optimizer, problem, repeat, seed)
+                    yield self.task(optimizer, problem, repeat)
 
     @property
     def identity(self) -> str:

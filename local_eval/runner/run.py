@@ -47,18 +47,35 @@ def describe(
     return [found[i] for i in range(len(jobs))]
 
 
-def run_plan(plan: Plan, out: Path, executor: Executor) -> None:
+class Run:
+    """A plan that is registered with its database. Made by ``open_run``."""
+
+    def __init__(self, plan: Plan, writer: Writer, executor: Executor) -> None:
+        self.plan, self.writer, self._executor = plan, writer, executor
+
+    def carry_out(self, tasks: Sequence[Task], title: str | None = "studies") -> None:
+        """Run and store those tasks that are missing. ``title=None`` hides the progress."""
+        _run_studies(self.plan, tasks, self.writer, self._executor, title)
+
+
+@contextlib.contextmanager
+def open_run(plan: Plan, out: Path, executor: Executor) -> Iterator[Run]:
     describe(plan.optimizers, executor, plan.time_limit)
     with open_for_writing(out) as writer:
         register(plan, writer)
         try:
             _take_signatures(plan, writer, executor)
             writer.save_manifest()
-            _run_studies(plan, writer, executor)
+            yield Run(plan, writer, executor)
         except KeyboardInterrupt:
             raise KeyboardInterrupt(
                 f"finished studies are in {out}; run the same command to resume"
             ) from None
+
+
+def run_plan(plan: Plan, out: Path, executor: Executor) -> None:
+    with open_run(plan, out, executor) as run:
+        run.carry_out(list(plan.tasks()))
 
 
 def _value(transcript: Transcript, name: str) -> Any:
@@ -83,8 +100,10 @@ def _take_signatures(plan: Plan, writer: Writer, executor: Executor) -> None:
         print(note, file=sys.stderr)
 
 
-def _run_studies(plan: Plan, writer: Writer, executor: Executor) -> None:
-    known, tasks = writer.manifest["problems"], list(plan.tasks())
+def _run_studies(
+    plan: Plan, tasks: Sequence[Task], writer: Writer, executor: Executor, title: str | None
+) -> None:
+    known = writer.manifest["problems"]
     todo = [task for task in tasks if not _finished(task, writer)]
 
     def order(task: Task) -> tuple[int, float]:
@@ -96,12 +115,12 @@ def _run_studies(plan: Plan, writer: Writer, executor: Executor) -> None:
     jobs = [
         Job(
             f"{_JOBS}:run_study",
-            (t.optimizer, t.problem, plan.schedule(t.problem), t.seed, plan.time_limit),
+            (t.optimizer, t.problem, plan.schedule(t.problem), t.seed, t.repeat, plan.time_limit),
         )
         for t in todo
     ]
     versions = {optimizer.label: optimizer.version for optimizer in plan.optimizers}
-    with _progress("studies", len(tasks), len(todo)) as advance:
+    with _progress(title, len(tasks), len(todo)) as advance:
         for i, transcript in executor.map(jobs):
             task = todo[i]
             if not transcript.events:  # not the optimizer's fault, so it is not charged to it
@@ -140,18 +159,18 @@ def _meta(task: Task, version: str, record: Record, signature: Any) -> dict[str,
 
 
 @contextlib.contextmanager
-def _progress(what: str, total: int, left: int) -> Iterator[Callable[[], None]]:
+def _progress(what: str | None, total: int, left: int) -> Iterator[Callable[[], None]]:
     """A bar on a terminal; elsewhere a line at every tenth."""
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    hidden = not console.is_terminal or not left
+    hidden = not console.is_terminal or not left or not what
     with Progress(*columns, console=console, disable=hidden, refresh_per_second=2) as progress:
-        bar = progress.add_task(what, total=total, completed=total - left)
+        bar = progress.add_task(what or "", total=total, completed=total - left)
 
         def advance() -> None:
             progress.advance(bar)
             done = int(progress.tasks[0].completed)
-            if hidden and 10 * done // total > 10 * (done - 1) // total:
+            if what and hidden and 10 * done // total > 10 * (done - 1) // total:
                 print(f"{what} {done}/{total}", file=sys.stderr, flush=True)
 
         yield advance
