@@ -5,7 +5,8 @@ from local_eval.cli import arguments
 from local_eval.optimizers.baselines import BASELINES
 from local_eval.optimizers.loading import describe
 from local_eval.optimizers.spec import resolve, submission_names
-from local_eval.problems.suites import SUITES, select
+from local_eval.problems.catalog import SUITES
+from local_eval.problems.suites import select
 from local_eval.tables import Table, print_table
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from local_eval.errors import UserError
 from local_eval.problems.base import ProblemSpec
-from local_eval.problems.suites import SUITES, select
+from local_eval.problems.catalog import SUITES
+from local_eval.problems.suites import select
 
 
 def add_problem_flags(parser: argparse.ArgumentParser) -> None:

@@ -1,34 +1,16 @@
-"""The named suites, and the choice of problems by bayesmark's ``-c``, ``-d`` and ``-m``."""
+"""The choice of problems by suite, and by bayesmark's ``-c``, ``-d`` and ``-m``."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from bayesmark.constants import MODEL_NAMES
 
 from local_eval.errors import UserError, unknown
-from local_eval.problems import multilevel
 from local_eval.problems.base import ProblemSpec
+from local_eval.problems.catalog import SUITES
 from local_eval.problems.challenge import catalog as challenge
-from local_eval.problems.functions import catalog as functions
-from local_eval.problems.mixed import catalog as mixed
 from local_eval.problems.objective.files import objective_problem
 from local_eval.problems.user_tables.files import table_problems
-
-
-class Suite(NamedTuple):
-    problems: Callable[[], list[ProblemSpec]]
-    summary: str
-
-
-SUITES = {
-    "quick": Suite(challenge.quick, "a spread of cheap bayesmark problems, for a first look"),
-    "fast": Suite(challenge.fast, "the bayesmark problems under about 0.15 s an evaluation"),
-    "full": Suite(challenge.full, "all of the challenge's public problems"),
-    "mixed": Suite(mixed.suite, "real problems with categoricals, booleans and failing regions"),
-    "functions": Suite(functions.suite, "closed-form functions, tagged by stratum"),
-    "multilevel": Suite(multilevel.suite, "problems with light and heavy training runs"),
-}
 
 
 def select(

@@ -1,0 +1,27 @@
+"""The named suites."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from local_eval.problems import multilevel
+from local_eval.problems.base import ProblemSpec
+from local_eval.problems.challenge import catalog as challenge
+from local_eval.problems.functions import catalog as functions
+from local_eval.problems.mixed import catalog as mixed
+
+
+class Suite(NamedTuple):
+    """``problems`` must work without the suite's extra or data, which only ``build`` may need."""
+
+    problems: Callable[[], list[ProblemSpec]]
+    summary: str
+
+
+SUITES = {
+    "quick": Suite(challenge.quick, "a spread of cheap bayesmark problems, for a first look"),
+    "fast": Suite(challenge.fast, "the bayesmark problems under about 0.15 s an evaluation"),
+    "full": Suite(challenge.full, "all of the challenge's public problems"),
+    "mixed": Suite(mixed.suite, "real problems with categoricals, booleans and failing regions"),
+    "functions": Suite(functions.suite, "closed-form functions, tagged by stratum"),
+    "multilevel": Suite(multilevel.suite, "problems with light and heavy training runs"),
+}
