@@ -33,7 +33,10 @@ class Scale(NamedTuple):
 
 
 def kit_scale() -> Scale:
-    entries = json.loads(KIT_FILE.read_bytes())
+    """The entries of every scale file that the kit ships."""
+    entries = {}
+    for path in sorted(KIT_FILE.parent.glob("kit-scale*.json")):
+        entries |= json.loads(path.read_bytes())
     best, clip = ({name: entry[key] for name, entry in entries.items()} for key in ("best", "clip"))
     return Scale("the kit's scale", best, clip)
 
