@@ -1,5 +1,7 @@
 """Mistakes that the user can mend."""
 
+from __future__ import annotations
+
 import difflib
 import importlib.util
 from collections.abc import Iterable
@@ -7,6 +9,10 @@ from collections.abc import Iterable
 
 class UserError(Exception):
     """Shown as one line with no traceback, so the message names the cause and the mend."""
+
+
+class UnfitMachine(UserError):
+    """This machine lacks what a job needs, and another one of a cluster may have it."""
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> UserError:

@@ -1,15 +1,9 @@
-"""Runs the checks on the ``optimizer.py`` of the current folder, as a main program.
-
-Arguments: a file that gets one JSON line an event, the seconds that one call may take, the
-seconds that a study may take, and the checks to pass over. A call that overruns ends the process.
-"""
+"""Runs the checks on the ``optimizer.py`` of a folder, as a job of the supervisor."""
 
 from __future__ import annotations
 
-import faulthandler
 import importlib
 import inspect
-import json
 import os
 import random
 import sys
@@ -31,10 +25,12 @@ _IMPORT_SECONDS = 30
 class Watched:
     """An optimizer whose calls are timed."""
 
-    call_seconds = study_seconds = 0.0
+    def __init__(self, optimizer: Any, limits: Limits) -> None:
+        self._optimizer, self._limits, self._spent = optimizer, limits, 0.0
 
-    def __init__(self, optimizer: Any) -> None:
-        self._optimizer, self._spent = optimizer, 0.0
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is the bare optimizer, since the line to the supervisor cannot be pickled."""
+        return _itself, (self._optimizer,)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -48,25 +44,30 @@ class Watched:
         self._timed(self._optimizer.observe, X, y)
 
     def _timed(self, method: Callable[..., Any], *arguments: Any) -> Any:
-        start = time.perf_counter()
-        result = _within(self.call_seconds, method, *arguments)
+        start, limits = time.perf_counter(), self._limits
+        with limits.within(min(limits.call_seconds, limits.study_seconds - self._spent)):
+            result = method(*arguments)
         self._spent += time.perf_counter() - start
-        if self._spent > self.study_seconds:
-            print("Timeout (study)", file=sys.__stderr__, flush=True)
-            os._exit(1)
         return result
 
 
-def _within(seconds: float, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    faulthandler.dump_traceback_later(seconds, exit=True, file=2)
-    try:
-        return function(*arguments, **options)
-    finally:
-        faulthandler.cancel_dump_traceback_later()
+def _itself(value: Any) -> Any:
+    return value
+
+
+class Limits:
+    """The seconds that one call and one study may take. A call that overruns ends the process."""
+
+    def __init__(self, reporter: Any, call_seconds: float, study_seconds: float) -> None:
+        self.within = reporter.time_limit
+        self.call_seconds, self.study_seconds = call_seconds, study_seconds
 
 
 class Subject:
     """The optimizer under test. Its first three checks load it."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
 
     def checks(self) -> list[Check]:
         one_class = "Define one class with suggest and observe."
@@ -87,13 +88,12 @@ class Subject:
         if not options and seed is not None:  # as bayesmark seeds a study
             random.seed(seed)
             np.random.seed(seed)
-        return Watched(
-            _within(Watched.call_seconds + _IMPORT_SECONDS, self._class, api_config, **options)
-        )
+        with self._limits.within(self._limits.call_seconds + _IMPORT_SECONDS):
+            return Watched(self._class(api_config, **options), self._limits)
 
     def _load(self, make: Any) -> None:
-        seconds = Watched.call_seconds + _IMPORT_SECONDS
-        self._module = _within(seconds, importlib.import_module, "optimizer")
+        with self._limits.within(self._limits.call_seconds + _IMPORT_SECONDS):
+            self._module = importlib.import_module("optimizer")
 
     def _find(self, make: Any) -> None:
         self._class = find_class(self._module)
@@ -127,28 +127,31 @@ def _explain(error: BaseException, caught: list[Any]) -> str:
     return text + (" ({})".format(places[-1].replace('"', "")) if places else "")
 
 
-def main(events_path: str, call_seconds: str, study_seconds: str, *done: str) -> None:
-    Watched.call_seconds, Watched.study_seconds = float(call_seconds), float(study_seconds)
-    subject = Subject()
-    with open(events_path, "a", buffering=1) as events:
-        for check in subject.checks():
-            loads = check.name in (LOADS, ONE_CLASS, NO_KEYWORDS)
-            if check.name in done and not loads:
-                continue
-            event: dict[str, Any] = {"name": check.name, "mend": check.mend, "rule": check.is_rule}
-            print(json.dumps(event), file=events)
-            with warnings.catch_warnings(record=True) as caught:
-                try:
-                    check.run(subject.make)
-                    event["fault"] = ""
-                except Exception as error:
-                    event["fault"] = _explain(error, caught)
-            print(json.dumps(event), file=events)
-            # After these, every other check would repeat the same fault.
-            if event["fault"] and (loads or check.name == CHECKS[0].name):
-                break
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
-    os._exit(0)
+def run_checks(
+    reporter: Any,
+    folder: str,
+    site: str,
+    call_seconds: float,
+    study_seconds: float,
+    done: list[str],
+) -> None:
+    """Report each check that is not ``done`` as it starts, and again with its ``fault``."""
+    os.chdir(folder)
+    sys.path[:0] = [folder, site]
+    subject = Subject(Limits(reporter, call_seconds, study_seconds))
+    for check in subject.checks():
+        loads = check.name in (LOADS, ONE_CLASS, NO_KEYWORDS)
+        if check.name in done and not loads:
+            continue
+        event: dict[str, Any] = {"name": check.name, "mend": check.mend, "rule": check.is_rule}
+        reporter.send(event)
+        with warnings.catch_warnings(record=True) as caught:
+            try:
+                check.run(subject.make)
+                event["fault"] = ""
+            except (Exception, SystemExit) as error:
+                event["fault"] = _explain(error, caught)
+        reporter.send(event)
+        # After these, every other check would repeat the same fault.
+        if event["fault"] and (loads or check.name == CHECKS[0].name):
+            break

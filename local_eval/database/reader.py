@@ -1,5 +1,6 @@
 """Reads the studies of a database, whether the kit or bayesmark wrote them."""
 
+import itertools
 import sys
 from collections import defaultdict
 from collections.abc import Sequence
@@ -41,6 +42,7 @@ class Study:
     metric: str = ""
     tags: tuple[str, ...] = ()
     revision: int = 0
+    evaluations: int = 0  # the first ones; the rest pad a study that was cut short
     is_random_search: bool = False
     statistics: dict[str, float] = field(default_factory=dict)
 
@@ -53,13 +55,29 @@ class Database:
 
     def times(self, study: Study) -> dict[str, np.ndarray]:
         """Seconds in ``suggest``, ``observe`` and ``eval``, and the ``cost`` of each evaluation."""
+        times = self._variables("time", study)
+        times.setdefault("cost", times["eval"])
+        return {name: np.array(values) for name, values in times.items()}
+
+    def points(self, study: Study) -> list[dict[str, Any]]:
+        """The point of each entry of ``study.loss.ravel()``, without its inactive parameters."""
+        points: list[dict[str, Any]] = [{} for _ in range(study.loss.size)]
+        for name, batches in self._variables("suggest_log", study).items():
+            for point, value in zip(points, itertools.chain.from_iterable(batches)):
+                point[name] = value
+        space = self.manifest["problems"].get(study.problem, {}).get("api_config", {})
+        conditional = [name for name, entry in space.items() if "when" in entry]
+        for point in points:
+            for name in conditional:
+                if point.get(name) is None:
+                    point.pop(name, None)
+        return points
+
+    def _variables(self, folder: str, study: Study) -> dict[str, Any]:
         try:
-            _, times = read_file(self.root / "time" / f"{study.uuid}.json")
+            return read_file(self.root / folder / f"{study.uuid}.json")[1]
         except Damaged as error:
             raise UserError(f"{error}; run the same command again to redo that study") from None
-        return {
-            name: np.array(values) for name, values in ({"cost": times["eval"]} | times).items()
-        }
 
 
 def read_database(root: Path) -> Database:
@@ -97,6 +115,7 @@ def read_study(path: Path) -> Study:
             loss=np.where(np.isnan(loss), np.inf, loss),
             generalization=np.where(np.isnan(generalization), np.inf, generalization),
             uuid=path.stem,
+            evaluations=loss.size,
             model=model,
             data=data_name,
             metric=metric,
@@ -111,6 +130,7 @@ def read_study(path: Path) -> Study:
         study.status, study.n_parameters = facts["status"], facts["parameters"]
         study.optimizer_seconds, study.model_seconds = facts["cpu_seconds"], facts["model_seconds"]
         study.fallbacks, study.failures = facts["fallbacks"], facts["failures"]
+        study.evaluations = facts["evaluations"]
         study.statistics = facts.get("statistics", {})
     except (KeyError, TypeError, ValueError, IndexError):
         raise Damaged(f"{path} is not a study") from None

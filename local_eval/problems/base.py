@@ -57,6 +57,7 @@ class ProblemSpec:
         schedule: The default (iterations, batch size).
         fixed_budget: Whether another batch size alone keeps the number of evaluations.
         tags: The strata that ``bbokit rank`` counts it in.
+        needs: The installed distributions whose versions can change its losses.
         revision: Raised whenever a release changes the problem's losses on purpose.
         two_level: Whether it has a ``level`` parameter, light or heavy.
     """
@@ -74,6 +75,7 @@ class ProblemSpec:
     tags: tuple[str, ...] = ()
     two_level: bool = False
     revision: int = 0
+    needs: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:

@@ -19,7 +19,7 @@ from local_eval.errors import UserError
 from local_eval.optimizers import loading
 from local_eval.optimizers.spec import OptimizerSpec
 from local_eval.problems.base import Outcome, Problem, ProblemSpec
-from local_eval.runner.worker import Reporter
+from local_eval.runner.guest.worker import Reporter
 from local_eval.usercode.importing import one_line
 
 _IMPORT_SECONDS = 120.0
@@ -80,7 +80,7 @@ def run_study(
         try:
             study.run(cls, optimizer, *schedule)
         except _Invalid as error:
-            reporter.send("invalid", str(error))
+            reporter.send(("invalid", str(error)))
 
 
 class _Study:
@@ -97,7 +97,7 @@ class _Study:
         self._reported: set[str] = set()
         random.seed(self.seeds.global_state)
         np.random.seed(self.seeds.global_state)
-        reporter.send("api_config", self._problem.api_config)
+        reporter.send(("api_config", self._problem.api_config))
 
     def run(self, cls: type, spec: OptimizerSpec, n_iterations: int, batch_size: int) -> None:
         budget = n_iterations * batch_size
@@ -116,14 +116,14 @@ class _Study:
                 self._count("fallback", "Failure in optimizer observe.")
             own = getattr(optimizer, "fallbacks", 0)
             if own and isinstance(own, int):
-                self._reporter.send("own_fallbacks", own)
+                self._reporter.send(("own_fallbacks", own))
             if self._n_recorded >= budget:
                 break
         else:
             raise _Invalid(f"over {_MAX_LIGHT_RUNS} light runs for each heavy one")
         if isinstance(getattr(optimizer, "statistics", None), dict):
             numbers = {k: v for k, v in optimizer.statistics.items() if isinstance(v, int | float)}
-            self._reporter.send("statistics", {str(k): float(v) for k, v in numbers.items()})
+            self._reporter.send(("statistics", {str(k): float(v) for k, v in numbers.items()}))
 
     def _timed(self, phase: str, function: Callable[..., Any], *arguments: Any) -> Any:
         with self._reporter.time_limit(self._time_left):
@@ -133,7 +133,7 @@ class _Study:
             finally:
                 wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
                 self._time_left -= wall
-                self._reporter.send("call", (phase, wall, cpu))
+                self._reporter.send(("call", (phase, wall, cpu)))
 
     def _suggest(self, optimizer: Any, config: dict[str, Any], n: int) -> list[dict[str, Any]]:
         try:
@@ -167,11 +167,11 @@ class _Study:
                 rows.append((dict(point), outcome.loss, outcome.generalization, seconds, cost))
                 self._light_cost = 0.0
         self._n_recorded += len(rows)
-        self._reporter.send("rows", (rows, self._problem.model_seconds - before))
+        self._reporter.send(("rows", (rows, self._problem.model_seconds - before)))
         return losses
 
     def _count(self, kind: str, message: str) -> None:
         """Count the exception being handled. The first of each kind keeps its traceback."""
         first = kind not in self._reported
         self._reported.add(kind)
-        self._reporter.send(kind, f"{message}\n{traceback.format_exc()}" if first else "")
+        self._reporter.send((kind, f"{message}\n{traceback.format_exc()}" if first else ""))

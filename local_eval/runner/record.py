@@ -17,7 +17,11 @@ def assemble(transcript: Transcript, schedule: tuple[int, int], time_limit: floa
     log: list[str] = []
     filler: dict[str, Any] = {}
     counts = {"fallback": 0, "own_fallbacks": 0, "failure": 0}
-    facts: dict[str, Any] = {"status": transcript.status, "cpu_seconds": 0.0, "model_seconds": 0.0}
+    facts: dict[str, Any] = {
+        "status": transcript.ending.value,
+        "cpu_seconds": 0.0,
+        "model_seconds": 0.0,
+    }
     iteration = 0
     for kind, value in transcript.events:
         if kind == "api_config":
@@ -43,12 +47,12 @@ def assemble(transcript: Transcript, schedule: tuple[int, int], time_limit: floa
             log.append(f"The study ended on a bad batch: {value}")
 
     rows = rows[:total]
-    if transcript.status == "timeout":
+    if transcript.ending.value == "timeout":
         unaccounted = max(time_limit - sum(times.sum() for times in calls.values()), 0.0)
         calls["suggest"][min(len(rows) // batch_size, n_iterations - 1)] += unaccounted
         facts["cpu_seconds"] += unaccounted
         log.append(f"The optimizer used up its {time_limit:g} s. The best so far counts.")
-    elif transcript.status != "done":
+    elif transcript.ending.value != "done":
         facts["status"] = "crashed"
         log.append(f"The study crashed (worker status {transcript.value}). The best so far counts.")
     facts["evaluations"] = len(rows)

@@ -19,7 +19,7 @@ from local_eval.runner.plan import CHALLENGE_SECONDS, Plan, Task, register
 from local_eval.runner.record import assemble
 from local_eval.runner.supervisor import Job, Transcript
 
-_JOBS = "local_eval.runner.jobs"
+_JOBS = "runner.jobs"
 _SECONDS_PER_SUGGESTION = 0.005  # a rough guess, which only orders the queue
 
 
@@ -79,11 +79,11 @@ def run_plan(plan: Plan, out: Path, executor: Executor) -> None:
 
 
 def _value(transcript: Transcript, name: str) -> Any:
-    if transcript.status == "refused":
+    if transcript.ending.value == "refused":
         raise UserError(transcript.value)
-    if transcript.status != "done":
+    if transcript.ending.value != "done":
         last = (transcript.output.strip().splitlines() or ["no output"])[-1].strip()
-        ending = "hangs" if transcript.status == "timeout" else "ends the interpreter"
+        ending = "hangs" if transcript.ending.value == "timeout" else "ends the interpreter"
         raise UserError(f"{name} {ending} while it loads ({last})")
     return transcript.value
 

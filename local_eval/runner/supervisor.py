@@ -1,124 +1,161 @@
-"""Keeps one warm worker process, and replaces it when it hangs or dies."""
+"""The one supervisor of foreign code: studies, objectives, checks and optimizers in the image.
+
+It keeps one warm process, and replaces it when it hangs or dies.
+"""
 
 import contextlib
 import os
+import pickle
+import select
 import signal
-import subprocess
-import sys
 import tempfile
+import threading
 import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from multiprocessing import Pipe
+from pathlib import Path
 from typing import Any, NamedTuple
 
-_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "BLIS")
-_GRACE_SECONDS = 3.0  # for the worker's own watchdog, which leaves a traceback
+from local_eval.runner.guest.worker import PICKLE_PROTOCOL, Ending, Message
+from local_eval.runner.processes import ProcessGroup
+
+_GRACE_SECONDS = 3.0  # for the process's own watchdog, which leaves a traceback
+_EXIT_SECONDS = 5.0  # for a process that is asked to end, to flush its files
+_POLL_MILLISECONDS = 200
 _OUTPUT_BYTES = 200_000
 
 
 class Job(NamedTuple):
-    function: str  # module:name, called with a Reporter and then the arguments
-    arguments: tuple[Any, ...]
+    """``function`` is ``module:name`` under ``local_eval``. It gets a ``Reporter`` first.
+
+    ``folders`` are those that the arguments name, which another machine needs copies of.
+    """
+
+    function: str
+    arguments: tuple[Any, ...] = ()
+    folders: tuple[str, ...] = ()
 
 
 @dataclass
 class Transcript:
-    """What came of a job. ``status`` is done, refused, crashed or timeout."""
+    """What came of a job.
 
-    status: str = "crashed"
+    Attributes:
+        value: What the job returned, the message of its refusal, or the process's exit status.
+        events: What the job sent on its way.
+        output: The end of what it printed.
+    """
+
+    ending: Ending = Ending.CRASHED
     value: Any = None
-    events: list[tuple[str, Any]] = field(default_factory=list)
+    events: list[Any] = field(default_factory=list)
     output: str = ""
 
-
-def worker_environment() -> dict[str, str]:
-    """One BLAS thread, and the same string hashes in every worker."""
-    threads = {f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES}
-    fixed = {"VECLIB_MAXIMUM_THREADS": "1", "PYTHONHASHSEED": "0", "BBOKIT_NO_PATCH": ""}
-    # glibc would hand each large array back to the system, and fault the next one in again.
-    heap = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
-    return heap | dict(os.environ) | threads | fixed
+    @property
+    def death(self) -> str:
+        """How the process of a crashed job ended, in words."""
+        status = self.value
+        if isinstance(status, int) and status < 0:
+            return signal.strsignal(-status) or f"signal {-status}"
+        return f"exit status {status}"
 
 
 class Supervisor:
-    def __init__(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._closed = False
+    """Runs jobs under this interpreter, or under ``python``, with more environment variables."""
 
-    def run(self, job: Job) -> Transcript:
-        if self._process is None or self._process.poll() is not None:
-            self._start()
+    def __init__(
+        self, python: Path | None = None, variables: Mapping[str, str] | None = None
+    ) -> None:
+        self._python, self._variables = python, variables or {}
+        self._group: ProcessGroup | None = None
+        self._closed = False
+        self._starting = threading.Lock()
+
+    def run(self, job: Job, on_event: Callable[[Any], None] | None = None) -> Transcript:
+        group = self._group if self._group and self._group.is_alive() else self._start()
         transcript = Transcript()
-        self._listen(job, transcript)
-        if transcript.status in ("crashed", "timeout"):
-            transcript.value = self._kill()
+        self._listen(group, job, transcript, on_event)
+        if transcript.ending in (Ending.CRASHED, Ending.TIMEOUT):
+            transcript.value = group.kill()
         transcript.output = self._take_output()
         return transcript
 
+    def is_running(self) -> bool:
+        """Whether the next job would meet the process of the last one."""
+        return self._group is not None and self._group.is_alive()
+
+    def finish(self) -> str:
+        """Let an idle process end as a program does, and return what it printed last."""
+        if self._group is None:
+            return ""
+        self._connection.close()
+        self._group.wait(_EXIT_SECONDS)
+        self._group.kill()
+        self._group = None
+        with self._output:
+            return self._take_output()
+
     def close(self) -> None:
-        """May be called from another thread, to end a job in progress."""
-        self._closed = True
-        self._kill()
+        """Kill the process. Another thread may call this, to end a job in progress."""
+        with self._starting:
+            self._closed = True
+            if self._group:
+                self._group.kill()
 
-    def _start(self) -> None:
-        if self._closed:
-            raise RuntimeError("the supervisor is closed")
-        self._connection, theirs = Pipe()
-        self._output = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
-        with theirs:
-            self._process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-u",
-                    "-m",
-                    "local_eval.runner.worker",
-                    str(theirs.fileno()),
-                ],
-                stdin=subprocess.DEVNULL,
-                stdout=self._output,
-                stderr=self._output,
-                env=worker_environment(),
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,  # so that Ctrl-C does not look like a crash of the study
-            )
+    def _start(self) -> ProcessGroup:
+        with self._starting:
+            if self._closed:
+                raise RuntimeError("the supervisor is closed")
+            if self._group:
+                self._group.kill()
+            self._connection, theirs = Pipe()
+            self._poller = select.poll()
+            self._poller.register(self._connection, select.POLLIN)
+            self._output = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
+            with theirs:
+                self._group = ProcessGroup(
+                    self._python, self._variables, theirs.fileno(), self._output
+                )
+            return self._group
 
-    def _listen(self, job: Job, transcript: Transcript) -> None:
-        process, deadline = self._process, None
-        assert process is not None
+    def _listen(
+        self,
+        group: ProcessGroup,
+        job: Job,
+        transcript: Transcript,
+        on_event: Callable[[Any], None] | None,
+    ) -> None:
+        deadline = None
         with contextlib.suppress(EOFError, OSError):
-            self._connection.send(tuple(job))
-            while deadline is None or time.monotonic() < deadline + _GRACE_SECONDS:
-                if not self._connection.poll(0.2):
-                    if process.poll() is not None and not self._connection.poll():
+            request = pickle.dumps((job.function, job.arguments), PICKLE_PROTOCOL)
+            self._connection.send_bytes(request)
+            while True:
+                if not self._poller.poll(_POLL_MILLISECONDS):
+                    # A child of the process may hold the connection open after its death.
+                    died = not group.is_alive() and not self._poller.poll(0)
+                    if died or (deadline and time.monotonic() > deadline + _GRACE_SECONDS):
                         break
                     continue
                 kind, value = self._connection.recv()
-                if kind in ("done", "refused", "crashed"):
-                    transcript.status, transcript.value = kind, value
-                    return
-                if kind == "limit":
-                    deadline = None if value is None else time.monotonic() + value
-                else:
-                    transcript.events.append((kind, value))
-        overdue = deadline is not None and time.monotonic() >= deadline
-        if overdue or (deadline is not None and b"Timeout (" in self._tail()):
-            transcript.status = "timeout"
-
-    def _kill(self) -> int | None:
-        """End the worker and its children, and return its exit status."""
-        if self._process is None:
-            return None
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, signal.SIGKILL)
-        return self._process.wait()
-
-    def _tail(self) -> bytes:
-        size = os.fstat(self._output.fileno()).st_size
-        return os.pread(self._output.fileno(), _OUTPUT_BYTES, max(size - _OUTPUT_BYTES, 0))
+                match Message(kind):
+                    case Message.DEADLINE:
+                        deadline = value
+                    case Message.EVENT:
+                        transcript.events.append(value)
+                        if on_event:
+                            on_event(value)
+                    case Message.END:
+                        transcript.ending, transcript.value = Ending(value[0]), value[1]
+                        return
+        if deadline and time.monotonic() >= deadline:
+            transcript.ending = Ending.TIMEOUT
 
     def _take_output(self) -> str:
-        text = self._tail().decode(errors="replace")
+        size = os.fstat(self._output.fileno()).st_size
+        if not size:
+            return ""
+        tail = os.pread(self._output.fileno(), _OUTPUT_BYTES, max(size - _OUTPUT_BYTES, 0))
         self._output.truncate(0)
         self._output.seek(0)
-        return text
+        return tail.decode(errors="replace")

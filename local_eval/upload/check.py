@@ -1,41 +1,22 @@
 """Checks an upload: first by reading it, then by running it in another process."""
 
-import contextlib
 import io
-import json
 import os
 import re
 import shutil
-import signal
-import subprocess
 import sys
 import tempfile
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from packaging.utils import canonicalize_name
 
-from local_eval import contract
 from local_eval.errors import UserError
 from local_eval.image import packages as image
-from local_eval.runner.supervisor import worker_environment
 from local_eval.upload import pack
+from local_eval.upload.trial import Finding, run_checks
 from local_eval.usercode.archives import read_zip, write_files
-from local_eval.usercode.sources import folder_files
-
-_BATCHES = 16
-_TIME_LIMIT = "the time limit"
-
-
-class Finding(NamedTuple):
-    """``fault`` is empty if the check passed. Only a failed rule would sink an upload."""
-
-    name: str
-    is_rule: bool
-    fault: str
-    mend: str
 
 
 def check(target: Path, python: str | None, time_limit: float) -> list[Finding]:
@@ -48,7 +29,8 @@ def check(target: Path, python: str | None, time_limit: float) -> list[Finding]:
     with tempfile.TemporaryDirectory(prefix="bbokit-") as name:
         scratch = Path(name).resolve()
         _stage(files, scratch, foreign=python is not None)
-        return findings + _run(os.path.abspath(interpreter), scratch, time_limit)
+        foreign = Path(os.path.abspath(interpreter)) if python else None
+        return findings + run_checks(scratch / "upload", scratch / "site", foreign, time_limit)
 
 
 def _read(target: Path) -> tuple[list[Finding], dict[str, bytes]]:
@@ -102,8 +84,6 @@ def _unshipped(files: dict[str, bytes]) -> Iterator[str]:
 
 def _stage(files: dict[str, bytes], scratch: Path, foreign: bool) -> None:
     write_files(files, scratch / "upload")
-    checks = pack.downgraded(folder_files(Path(contract.__file__).parent))
-    write_files(checks, scratch / "site" / "bbokit_contract")
     for name, content in files.items():
         # A wheel compiled for the image cannot be imported by this interpreter.
         if name.endswith(".whl") and (foreign or name.endswith("-any.whl")):
@@ -111,67 +91,3 @@ def _stage(files: dict[str, bytes], scratch: Path, foreign: bool) -> None:
                 if sum(entry.file_size for entry in wheel.infolist()) > 2**31:
                     raise UserError(f"{name} unpacks to over 2 GiB")
                 wheel.extractall(scratch / "site")
-
-
-def _run(interpreter: str, scratch: Path, time_limit: float) -> list[Finding]:
-    """A crash costs its own check only: the process starts again with the others."""
-    found: dict[str, Finding] = {}
-    slow = ""
-    while True:
-        events, status, output = _drive(interpreter, scratch, time_limit, list(found))
-        if not events:
-            last = (output.strip().splitlines() or ["no output"])[-1]
-            raise UserError(
-                f"{interpreter} cannot run the checks ({last}); it needs numpy and bayesmark"
-            )
-        for event in events:
-            found[event["name"]] = Finding(
-                event["name"], event["rule"], event.get("fault", ""), event["mend"]
-            )
-        if "fault" in events[-1]:
-            break
-        unfinished = found[events[-1]["name"]]
-        fault = f"the interpreter crashed or exited (status {status})"
-        if "Timeout (" in output:
-            place = re.search(rf'File "{re.escape(str(scratch))}/upload/(.*?)", (line \d+)', output)
-            fault = f"it hangs or is too slow: over {time_limit / _BATCHES:g} s a call"
-            fault += f" or {time_limit:g} s a study"
-            fault += f" ({place[1]}, {place[2]})" if place else ""
-            slow = fault if unfinished.is_rule else ""
-        found[unfinished.name] = unfinished._replace(
-            fault="did not finish in time" if slow else fault
-        )
-        if unfinished.is_rule:
-            break
-    mend = "Do less work in each call; --time-limit sets the seconds allowed for 16 batches."
-    rules = [finding for finding in found.values() if finding.is_rule]
-    timed = (
-        [Finding(_TIME_LIMIT, True, slow, mend)] if slow or not any(r.fault for r in rules) else []
-    )
-    return rules + timed + [finding for finding in found.values() if not finding.is_rule]
-
-
-def _drive(
-    interpreter: str, scratch: Path, time_limit: float, done: list[str]
-) -> tuple[list[dict], int, str]:
-    events, output = scratch / "events", scratch / "output"
-    events.write_text("")
-    limits = [str(min(seconds, 1e8)) for seconds in (time_limit / _BATCHES, time_limit)]
-    with output.open("wb") as sink:
-        process = subprocess.Popen(
-            [interpreter, "-B", "-m", "bbokit_contract.driver", str(events), *limits, *done],
-            cwd=scratch / "upload",
-            env=worker_environment()
-            | {"PYTHONPATH": str(scratch / "site"), "PYTHONIOENCODING": "utf-8"},
-            stdin=subprocess.DEVNULL,
-            stdout=sink,
-            stderr=sink,
-            start_new_session=True,
-        )
-        try:
-            status = process.wait()
-        finally:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
-    lines = events.read_text().splitlines()
-    return [json.loads(line) for line in lines], status, output.read_text(errors="replace")

@@ -7,9 +7,9 @@ from pathlib import Path
 from local_eval.errors import UserError
 from local_eval.image import packages as image
 from local_eval.upload import language
-from local_eval.upload.downgrade import downgrade
 from local_eval.upload.wheels import collect_wheels, top_level_modules
 from local_eval.usercode import sources
+from local_eval.usercode.downgrade import downgrade
 
 
 def source_files(folder: Path, leave_out: Path | None = None) -> dict[str, bytes]:

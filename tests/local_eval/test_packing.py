@@ -10,8 +10,8 @@ import pytest
 from local_eval.errors import UserError
 from local_eval.optimizers.spec import submission_names
 from local_eval.upload import language
-from local_eval.upload.downgrade import downgrade
 from local_eval.usercode import archives as archive
+from local_eval.usercode.downgrade import downgrade
 
 
 def wheel(folder, name, version="1.0", requires=(), tag="py3-none-any"):
