@@ -1,0 +1,1 @@
+"""The `bbob` suite: the 24 noiseless functions of COCO, by Hansen et al., through ioh."""

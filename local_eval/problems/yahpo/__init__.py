@@ -1,0 +1,1 @@
+"""The `yahpo` suite: the neural surrogates of YAHPO Gym, by Pfisterer et al."""
