@@ -10,6 +10,14 @@ from sklearn.utils import check_random_state
 
 MAX_SEED = np.iinfo(np.int32).max
 
+# 0.20 made a node a leaf at this impurity or less. Today's trees go on to machine precision.
+_LEAF_IMPURITY = 1e-7
+# No split leaves this share of the rows on both sides, so the root stays a leaf.
+_NO_SPLIT = {"min_samples_leaf": 0.99}
+# Scaling the target by this moves today's threshold on the variance to 6e-8, as near to 1e-7 as a
+# power of two comes. Any other factor would change the rounding, which breaks ties between splits.
+_TARGET_SCALE = 2.0**-14
+
 
 @dataclass(eq=False, repr=False)
 class _Boosting(BaseEstimator):
@@ -22,6 +30,12 @@ def _renormalized(weights: np.ndarray) -> np.ndarray:
     if not np.isfinite(weights.sum()):
         raise ValueError("AdaBoost's sample weights overflowed; lower the learning rate")
     return weights / weights.sum()
+
+
+def _gini_impurity(y: np.ndarray, weights: np.ndarray) -> float:
+    """One less the sum of the classes' squared shares. The weights sum to 1."""
+    shares = np.bincount(y, weights)
+    return 1 - shares @ shares
 
 
 class AdaBoostClassifier(ClassifierMixin, _Boosting):
@@ -37,8 +51,10 @@ class AdaBoostClassifier(ClassifierMixin, _Boosting):
         weights = np.full(len(y), 1 / len(y))
         self.trees_ = []
         for _ in range(self.n_estimators):
-            tree = self.tree(max_depth=1, random_state=rng.randint(MAX_SEED)).fit(X, y, weights)
-            self.trees_.append(tree)
+            # Learning rates above 1 soon put nearly all the weight on one class.
+            limits = _NO_SPLIT if _gini_impurity(y, weights) <= _LEAF_IMPURITY else {}
+            tree = self.tree(max_depth=1, random_state=rng.randint(MAX_SEED), **limits)
+            self.trees_.append(tree.fit(X, y, weights))
             probabilities = tree.predict_proba(X)
             if not weights[probabilities.argmax(axis=1) != y].any():
                 break
@@ -71,6 +87,7 @@ class AdaBoostRegressor(RegressorMixin, _Boosting):
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> Self:
         X, rng = np.asarray(X, dtype=np.float32), check_random_state(self.random_state)
+        y = y * _TARGET_SCALE
         weights = np.full(len(y), 1 / len(y))
         self.trees_: list[Any] = []
         self.votes_ = []
@@ -102,4 +119,5 @@ class AdaBoostRegressor(RegressorMixin, _Boosting):
         order = predictions.argsort(axis=1)
         cdf = np.array(self.votes_)[order].cumsum(axis=1)
         rows = np.arange(len(X))
-        return predictions[rows, order[rows, (cdf >= cdf[:, -1:] / 2).argmax(axis=1)]]
+        median = order[rows, (cdf >= cdf[:, -1:] / 2).argmax(axis=1)]
+        return predictions[rows, median] / _TARGET_SCALE

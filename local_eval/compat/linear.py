@@ -1,5 +1,6 @@
 """Linear models with the arguments that they had in scikit-learn 0.20."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 from sklearn import linear_model
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm._base import _fit_liblinear
 
 
@@ -44,18 +46,44 @@ class Lasso(_Normalizing):
     positive: bool = False
 
     def _solve(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
-        _, coefficients, _ = linear_model.lasso_path(
-            np.asfortranarray(X),
-            np.ascontiguousarray(y),
+        X, y = np.asfortranarray(X), np.ascontiguousarray(y)
+        coefficients, gap, sweeps = self._descend(X, y, None, self.max_iter, self.tol)
+        # Today's solver tests the duality gap before its first sweep, so a loose `tol` leaves all
+        # coefficients at zero although that is not the optimum.
+        if sweeps == 0 and gap > 0:
+            return self._sweep_then_test(X, y)
+        return coefficients
+
+    def _sweep_then_test(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """0.20's rule: stop after a sweep in which both the step and the gap are small."""
+        coefficients = np.zeros(X.shape[1])
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            for _ in range(self.max_iter):
+                before = coefficients
+                coefficients, gap, _ = self._descend(X, y, before.copy(), max_iter=1, tol=0.0)
+                step = np.abs(coefficients - before).max()
+                if step <= self.tol * np.abs(coefficients).max() and gap < self.tol * (y @ y):
+                    break
+        return coefficients
+
+    def _descend(
+        self, X: np.ndarray, y: np.ndarray, start: np.ndarray | None, max_iter: int, tol: float
+    ) -> tuple[np.ndarray, float, int]:
+        """Coordinate descent: the coefficients, the duality gap and the number of sweeps."""
+        _, coefficients, mean_gaps, sweeps = linear_model.lasso_path(
+            X,
+            y,
             alphas=[self.alpha],
             precompute=False,
+            coef_init=start,
             positive=self.positive,
-            max_iter=self.max_iter,
-            tol=self.tol,
+            max_iter=max_iter,
+            tol=tol,
+            return_n_iter=True,
             check_input=False,
             do_screening=False,  # screening is newer, and changes where a loose fit stops
         )
-        return coefficients[:, 0]
+        return coefficients[:, 0], mean_gaps[0] * len(y), sweeps[0]
 
 
 @dataclass(eq=False, repr=False)

@@ -29,13 +29,18 @@ PATCHES = (
     Patch("bayesmark.np_util", "np.iinfo(np.uint32).max", "2**32 - 1"),
     # scikit-learn 1.2 removed Boston housing.
     Patch("bayesmark.data", "datasets.load_boston", _kit("datasets.load_boston")),
+    # scikit-learn 1.1 replaced the diabetes matrix by one made from rounded measurements.
+    Patch("bayesmark.data", "datasets.load_diabetes", _kit("datasets.load_diabetes")),
     # Scorers now return plain floats, which have no item().
     Patch(_MODELS, "generalization_loss.item()", "float(generalization_loss)"),
-    # Lasso and Ridge lost `normalize`, and liblinear no longer does one-vs-rest by itself.
+    # Lasso and Ridge lost `normalize`, Lasso may now stop before its first sweep, and liblinear no
+    # longer does one-vs-rest by itself.
     Patch(_MODELS, "from sklearn.linear_model import", "from local_eval.compat.linear import"),
-    # SAMME.R is gone, and AdaBoost now floors its sample weights.
+    # SAMME.R is gone, AdaBoost now floors its sample weights, and its trees split purer nodes.
     Patch(_MODELS, "(AdaBoostClassifier,", f"({_kit('boosting.AdaBoostClassifier')},"),
     Patch(_MODELS, "(AdaBoostRegressor,", f"({_kit('boosting.AdaBoostRegressor')},"),
+    # With two classes, the split for early stopping is now stratified.
+    Patch(_MODELS, "from sklearn.neural_network import", "from local_eval.compat.networks import"),
     # scikit-learn 0.22 changed how stratified folds are cut.
     Patch(
         _MODELS,
@@ -46,6 +51,13 @@ PATCHES = (
     Patch(_MODELS, "from sklearn.metrics import", "from local_eval.compat.scoring import"),
     # SVC warns at every fit that `probability` is deprecated, which would flood each log.
     Patch(_MODELS, "from sklearn.svm import", "from local_eval.compat.svm import"),
+    # A study records its problem's revision, as those of `bbokit run` do.
+    Patch(
+        "bayesmark.experiment",
+        '"signature": signature}',
+        f'"signature": signature, "problem_revision": {_kit("revisions.problem_revision")}('
+        "args[CmdArgs.classifier], args[CmdArgs.data], args[CmdArgs.metric])}",
+    ),
     # Aggregation calls isnan on suggestions, which raises for the strings of a `cat` parameter.
     Patch(
         "bayesmark.experiment_aggregate",

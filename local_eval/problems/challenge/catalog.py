@@ -2,6 +2,7 @@
 
 from bayesmark.constants import MODEL_NAMES, SCORERS_CLF, SCORERS_REG
 
+from local_eval.compat.revisions import problem_revision
 from local_eval.problems.base import ProblemSpec
 
 FACTORY = "local_eval.problems.challenge.problem:SklearnProblem"
@@ -22,7 +23,7 @@ _QUICK = (
 
 def full() -> list[ProblemSpec]:
     return [
-        ProblemSpec(model, data, metric, FACTORY)
+        ProblemSpec(model, data, metric, FACTORY, revision=problem_revision(model, data, metric))
         for model in MODEL_NAMES
         for data, metrics in METRICS.items()
         for metric in metrics

@@ -1,0 +1,26 @@
+"""The revision of each problem that bayesmark's models make.
+
+A revision rises when a release changes a problem's losses on purpose, by however little. Results
+on two revisions of a problem are never mixed. Revision 1 brought AdaBoost, the lasso regression,
+the MLPs on two classes and the diabetes data back to what scikit-learn 0.20 had.
+"""
+
+_NETWORKS = ("MLP-adam", "MLP-sgd")
+_CLASSIFICATION_METRICS = ("acc", "nll")
+_OVER_TWO_CLASSES = ("digits", "iris", "wine")
+
+
+def model_revision(model: str, metric: str) -> int:
+    """The revision of a model on a user's table, which may turn out to have two classes."""
+    if metric in _CLASSIFICATION_METRICS:
+        return int(model == "ada" or model in _NETWORKS)
+    return int(model in ("ada", "lasso"))
+
+
+def problem_revision(model: str, data: str, metric: str) -> int:
+    """The revision of a model on one of bayesmark's data sets, or on a table of any other name."""
+    if data == "diabetes":
+        return 1
+    if model in _NETWORKS and data in _OVER_TWO_CLASSES:
+        return 0
+    return model_revision(model, metric)
