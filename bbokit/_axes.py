@@ -1,19 +1,30 @@
-"""One parameter of an ``api_config``, mapped to and from its columns of the unit cube."""
+"""One parameter of an ``api_config``, mapped to and from its columns of the unit cube.
+
+An axis stands for each of its values by a *code*, which is a number and so can be hashed and
+compared: the value itself on a real or integer range, and its place on any other axis.
+"""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from numbers import Real
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from bbokit._categories import Categories
+from bbokit.entries import finite_number, whole_number
 from bbokit.warps import WARPS
 
-# A bound that went through a warp and back may come out a few ulps beyond itself.
-_ROUNDING = 1e-12
+# How far a value may miss a bound by rounding alone, as a share of the bound's magnitude:
+_WARP_ROUNDING = 1e-12  # after a warp and its inverse
+_FLOAT32_ROUNDING = 4 * float(np.finfo(np.float32).eps)
+# As a share of the range's width:
+_CANCELLATION = 1e-14  # a difference that should be 0, such as 0.3 - 0.1 - 0.2
+_NEGLIGIBLE = 1e-3  # more is a real miss, unless float32 cannot tell the value from the bound
+_STEP_ROUNDING = Decimal("1e-9")  # as a share of one step
 
 
 class Axis(ABC):
@@ -25,43 +36,49 @@ class Axis(ABC):
     warp = "linear"
 
     @abstractmethod
-    def check(self, value: Any) -> Any:
-        """Return ``value`` as a plain Python object, or raise ``ValueError``."""
+    def code(self, value: Any) -> Any:
+        """The code of ``value``; raise ``ValueError`` if it is not on the axis."""
 
     @abstractmethod
-    def encode(self, values: Sequence[Any]) -> np.ndarray:
-        """Map checked values to an array of shape (n, width)."""
+    def encode(self, codes: Sequence[Any]) -> np.ndarray:
+        """Map codes to an array of shape (n, width)."""
 
     @abstractmethod
     def decode(self, columns: np.ndarray) -> list[Any]:
-        """Map an array of shape (n, width) in [0, 1] to values."""
+        """Map an array of shape (n, width) in [0, 1] to codes."""
 
-    def value_at(self, index: int) -> Any:
-        raise TypeError("a real range cannot be listed")
+    def value(self, code: Any) -> Any:
+        return code
+
+    @property
+    def first_code(self) -> int:
+        """The codes of a finite axis are the ``size`` integers from this one on."""
+        return 0
 
 
 class RealRange(Axis):
-    def __init__(self, low: float, high: float, warp: str, margin: float = 0.0) -> None:
+    """The column runs from ``low`` to ``high``, or beyond each by its margin, in warped space."""
+
+    def __init__(
+        self, low: float, high: float, warp: str, margins: tuple[float, float] = (0.0, 0.0)
+    ) -> None:
         self.low, self.high, self.warp = low, high, warp
         self.size = math.inf
-        self._start, self._end = WARPS[warp].forward(np.array([low - margin, high + margin]))
+        ends = np.array([low - margins[0], high + margins[1]])
+        self._start, self._end = WARPS[warp].forward(ends)
 
-    def check(self, value: Any) -> Any:
-        value = float(_number(value))
+    def code(self, value: Any) -> Any:
+        value = float(finite_number(value))
         inside = min(max(value, self.low), self.high)
-        if abs(value - inside) > _ROUNDING * abs(inside):
+        if value != inside and not self._is_rounded(value, inside):
             raise ValueError(f"{value!r} is outside [{self.low}, {self.high}]")
         return inside
 
-    def encode(self, values: Sequence[Any]) -> np.ndarray:
-        warped = WARPS[self.warp].forward(np.asarray(values, dtype=float))
+    def encode(self, codes: Sequence[Any]) -> np.ndarray:
+        warped = WARPS[self.warp].forward(np.asarray(codes, dtype=float))
         # Halves, so that the widest finite range does not overflow.
         span = (self._end / 2 - self._start / 2) or 1.0
         return np.clip((warped / 2 - self._start / 2) / span, 0, 1)[:, None]
-
-    def _unwarp(self, unit: np.ndarray) -> np.ndarray:
-        values = WARPS[self.warp].inverse(self._start * (1 - unit) + self._end * unit)
-        return np.clip(values, float(self.low), float(self.high))
 
     def decode(self, columns: np.ndarray) -> list[Any]:
         unit = columns[:, 0]
@@ -69,16 +86,31 @@ class RealRange(Axis):
         values[unit <= 0], values[unit >= 1] = self.low, self.high
         return values.tolist()
 
+    def _unwarp(self, unit: np.ndarray) -> np.ndarray:
+        values = WARPS[self.warp].inverse(self._start * (1 - unit) + self._end * unit)
+        return np.clip(values, float(self.low), float(self.high))
+
+    def _is_rounded(self, value: float, exact: float) -> bool:
+        """Whether rounding alone can have turned ``exact`` into ``value``."""
+        miss, width = abs(value - exact), self.high - self.low
+        if miss <= _WARP_ROUNDING * abs(exact):
+            return True
+        if self.warp in ("linear", "bilog") and miss <= _CANCELLATION * width < math.inf:
+            return True
+        if miss > _FLOAT32_ROUNDING * abs(exact):
+            return False
+        return miss <= _NEGLIGIBLE * width or value == to_float32(exact)
+
 
 class IntegerRange(RealRange):
     """Half a step of margin gives the two ends the same share as the integers between them."""
 
     def __init__(self, low: int, high: int, warp: str) -> None:
-        super().__init__(low, high, warp, margin=0.5)
+        super().__init__(low, high, warp, margins=(0.5, 0.5))
         self.size = high - low + 1
 
-    def check(self, value: Any) -> Any:
-        value = _integer(value)
+    def code(self, value: Any) -> Any:
+        value = whole_number(value)
         if not self.low <= value <= self.high:
             raise ValueError(f"{value!r} is outside [{self.low}, {self.high}]")
         return value
@@ -89,8 +121,45 @@ class IntegerRange(RealRange):
             return rounded.astype(np.int64).tolist()
         return [min(max(int(value), self.low), self.high) for value in rounded]
 
-    def value_at(self, index: int) -> Any:
-        return self.low + index
+    @property
+    def first_code(self) -> int:
+        return int(self.low)
+
+
+class SteppedRange(RealRange):
+    """``low``, ``low + step`` and so on, for ``size`` values, which are never listed."""
+
+    def __init__(self, low: Any, high: Any, step: Any, warp: str) -> None:
+        self.step, size = step, 1 + _steps_between(low, high, step)
+        high = min(_after_steps(low, step, size - 1), high)
+        # Half a step of margin, as for integers, but no more than halfway to the warp's pole.
+        above, below = WARPS[warp].domain
+        margins = min(step, low - above) / 2, min(step, below - high) / 2
+        super().__init__(low, high, warp, margins)
+        self.size = size
+
+    def code(self, value: Any) -> Any:
+        is_integer = isinstance(self.step, int)
+        value = whole_number(value) if is_integer else float(finite_number(value))
+        steps = (value - self.low) // self.step if is_integer else (value - self.low) / self.step
+        code = min(max(round(steps), 0), int(self.size) - 1)
+        exact = self.value(code)
+        if value != exact and (is_integer or not self._is_rounded(value, exact)):
+            raise ValueError(
+                f"{value!r} is not in [{self.low}, {self.high}] in steps of {self.step}"
+            )
+        return code
+
+    def value(self, code: Any) -> Any:
+        return min(_after_steps(self.low, self.step, code), self.high)
+
+    def encode(self, codes: Sequence[Any]) -> np.ndarray:
+        values = self.low + self.step * np.asarray(codes, dtype=float)
+        return super().encode(values.tolist())
+
+    def decode(self, columns: np.ndarray) -> list[Any]:
+        steps = np.rint((self._unwarp(columns[:, 0]) - self.low) / self.step)
+        return [min(int(count), int(self.size) - 1) for count in steps.tolist()]
 
 
 class Listed(Axis):
@@ -99,45 +168,57 @@ class Listed(Axis):
     width = 0
 
     def __init__(self, values: list[Any]) -> None:
-        self.values = values
-        self.size = len(values)
-        self._index = {value: i for i, value in enumerate(values)}
+        self._categories = Categories(values)
+        self.size = len(self._categories.values)
 
-    def check(self, value: Any) -> Any:
-        try:
-            return self.values[self._index[value]]
-        except (KeyError, TypeError):
-            raise ValueError(f"{value!r} is not one of {self.values}") from None
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_index" in state:  # pickled by 0.1
+            del state["_index"]
+            state["_categories"] = Categories(state.pop("values"))
+        vars(self).update(state)
 
-    def encode(self, values: Sequence[Any]) -> np.ndarray:
-        return np.empty((len(values), 0))
+    def code(self, value: Any) -> Any:
+        return self._categories.index(value)
+
+    def value(self, code: Any) -> Any:
+        return self._categories.values[code]
+
+    def encode(self, codes: Sequence[Any]) -> np.ndarray:
+        return np.empty((len(codes), 0))
 
     def decode(self, columns: np.ndarray) -> list[Any]:
-        return self.values * len(columns)
-
-    def value_at(self, index: int) -> Any:
-        return self.values[index]
+        return [0] * len(columns)
 
 
 class Ladder(Listed):
-    """Sorted numbers, or the two booleans: each owns the part of the column nearest to it."""
+    """Values along one column, each of which owns the part of it that is nearest.
+
+    Args:
+        heights: Where the values stand, rising, before the warp. By default evenly.
+    """
 
     width = 1
 
-    def __init__(self, values: list[Any], warp: str, ordered: bool = True) -> None:
+    def __init__(
+        self,
+        values: list[Any],
+        heights: Sequence[float] | None = None,
+        warp: str = "linear",
+        ordered: bool = True,
+    ) -> None:
         super().__init__(values)
         self.warp, self.ordered = warp, ordered
-        warped = WARPS[warp].forward(np.array(values, dtype=float))
+        warped = WARPS[warp].forward(np.array(heights or range(len(values)), dtype=float))
         start = warped[0] - (warped[1] - warped[0]) / 2
         end = warped[-1] + (warped[-1] - warped[-2]) / 2
         self._positions = (warped - start) / (end - start)
         self._borders = (self._positions[1:] + self._positions[:-1]) / 2
 
-    def encode(self, values: Sequence[Any]) -> np.ndarray:
-        return self._positions[[self._index[value] for value in values]][:, None]
+    def encode(self, codes: Sequence[Any]) -> np.ndarray:
+        return self._positions[list(codes)][:, None]
 
     def decode(self, columns: np.ndarray) -> list[Any]:
-        return [self.values[i] for i in np.searchsorted(self._borders, columns[:, 0]).tolist()]
+        return np.searchsorted(self._borders, columns[:, 0]).tolist()
 
 
 class Categorical(Listed):
@@ -149,70 +230,63 @@ class Categorical(Listed):
         super().__init__(values)
         self.width = len(values)
 
-    def encode(self, values: Sequence[Any]) -> np.ndarray:
-        columns = np.zeros((len(values), self.width))
-        columns[np.arange(len(values)), [self._index[value] for value in values]] = 1
+    def encode(self, codes: Sequence[Any]) -> np.ndarray:
+        columns = np.zeros((len(codes), self.width))
+        columns[np.arange(len(codes)), list(codes)] = 1
         return columns
 
     def decode(self, columns: np.ndarray) -> list[Any]:
-        return [self.values[i] for i in columns.argmax(axis=1).tolist()]
+        return columns.argmax(axis=1).tolist()
 
 
-def make_axis(config: Mapping[str, Any]) -> Axis:
-    """Read one entry of an ``api_config``."""
-    if not isinstance(config, Mapping):
-        raise ValueError(f"expected a dict with a 'type', got {config!r}")
-    kind = config.get("type")
+def make_axis(entry: Mapping[str, Any]) -> Axis:
+    """The axis for one entry of a tidy ``api_config``."""
+    kind = entry["type"]
     if kind == "bool":
-        return Ladder([False, True], "linear", ordered=False)
-    if kind in ("cat", "ordinal"):
-        values = [v.item() if isinstance(v, np.generic) else v for v in _entries(config, "values")]
-        values = list(dict.fromkeys(values))
-        return Categorical(values) if len(values) > 1 else Listed(values)
-    if kind in ("real", "int"):
-        return _numeric_axis(config, kind == "int")
-    raise ValueError(f"unknown type {kind!r}; use real, int, bool, cat or ordinal")
+        return Ladder([False, True], ordered=False)
+    if "range" in entry:
+        return _range_axis(entry)
+    values = Categories(entry["values"]).values
+    if len(values) == 1:
+        return Listed(values)
+    if kind == "cat":
+        return Categorical(values)
+    if kind == "ordinal":
+        return Ladder(values)
+    numbers = sorted(values)
+    return Ladder(numbers, numbers, entry["space"])
 
 
-def _numeric_axis(config: Mapping[str, Any], integer: bool) -> Axis:
-    warp = config.get("space") or "linear"
-    if warp not in WARPS:
-        raise ValueError(f"unknown space {warp!r}; use one of {', '.join(WARPS)}")
-    listed = config.get("values") is not None
-    if listed == (config.get("range") is not None):
-        raise ValueError("give either 'range' or 'values'")
-    entries = _entries(config, "values" if listed else "range")
-    numbers: list[Any] = [_integer(v) if integer else float(_number(v)) for v in entries]
-    if not listed and (len(numbers) != 2 or numbers[0] > numbers[1]):
-        raise ValueError(f"'range' must be (low, high) with low <= high, got {entries}")
-    numbers = sorted(set(numbers))
-    above, below = WARPS[warp].domain
-    if not (above < numbers[0] and numbers[-1] < below):
-        raise ValueError(f"a {warp} space must lie inside ({above:g}, {below:g}), got {entries}")
-    if len(numbers) == 1:
-        return Listed(numbers)
-    if listed:
-        return Ladder(numbers, warp)
-    low, high = numbers
-    return IntegerRange(low, high, warp) if integer else RealRange(low, high, warp)
+def to_float32(value: float) -> float:
+    """The nearest single-precision number, or an infinity beyond them."""
+    with np.errstate(over="ignore"):
+        return float(np.float32(value))
 
 
-def _entries(config: Mapping[str, Any], key: str) -> list[Any]:
-    entries = config.get(key)
-    if isinstance(entries, str) or not isinstance(entries, (Sequence, np.ndarray)):
-        raise ValueError(f"{key!r} must be a list or tuple, got {entries!r}")
-    if len(entries) == 0:
-        raise ValueError(f"{key!r} is empty")
-    return list(entries)
+def _range_axis(entry: Mapping[str, Any]) -> Axis:
+    (low, high), warp, step = entry["range"], entry["space"], entry.get("step")
+    if low == high:
+        return Listed([low])
+    if entry["type"] == "int" and step in (None, 1):
+        return IntegerRange(low, high, warp)
+    if step is None:
+        return RealRange(low, high, warp)
+    return SteppedRange(low, high, step, warp) if _steps_between(low, high, step) else Listed([low])
 
 
-def _number(value: Any) -> Any:
-    if not isinstance(value, Real) or not math.isfinite(value):
-        raise ValueError(f"{value!r} is not a finite number")
-    return value
+def _steps_between(low: Any, high: Any, step: Any) -> int:
+    if isinstance(step, int):
+        return (high - low) // step
+    # A step such as 1 / 3 or 0.1 * 3 is rounded, and still reaches the upper bound.
+    return int((_decimal(high) - _decimal(low)) / _decimal(step) + _STEP_ROUNDING)
 
 
-def _integer(value: Any) -> int:
-    if _number(value) != int(value):
-        raise ValueError(f"{value!r} is not an integer")
-    return int(value)
+def _after_steps(low: Any, step: Any, count: int) -> Any:
+    if isinstance(step, int):
+        return low + count * step
+    return float(_decimal(low) + count * _decimal(step))
+
+
+def _decimal(value: float) -> Decimal:
+    """The number as it was written, so that three steps of 0.1 make 0.3."""
+    return Decimal(repr(float(value)))

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import copy
-import math
 import traceback
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 from bayesmark.abstract_optimizer import AbstractOptimizer
 
+from bbokit._spares import Spares
+from bbokit.constraints import Constraint, ConstraintError
 from bbokit.designs import Sobol
+from bbokit.entries import copy_config
 from bbokit.history import History
+from bbokit.losses import as_loss
 from bbokit.space import Space
 
-# Space-filling draws to try before a finite space is walked point by point.
-_DRAWS = 64
+# How often in one batch a method may propose, if the constraint keeps taking its points away.
+_PROPOSAL_ROUNDS = 8
 
 
 class FallbackWarning(RuntimeWarning):
@@ -41,11 +43,13 @@ class Optimizer(AbstractOptimizer):
         fallbacks: How many batches the method failed to propose.
     """
 
+    conditional = True  # the runner shows `when` only to optimizers that say this
+
     def __init__(
         self, api_config: Mapping[str, Any], seed: int | None = None, budget: int = 128
     ) -> None:
         self.space = Space(api_config)
-        super().__init__(copy.deepcopy(dict(api_config)))
+        super().__init__(copy_config(api_config))
         self.budget = require_count("budget", budget)
         if seed is None:
             seed = int(np.random.randint(2**31 - 1))
@@ -60,6 +64,7 @@ class Optimizer(AbstractOptimizer):
         """Return up to ``n`` rows of the unit cube, shape (m, ``space.dim``), or as many points.
 
         Rows are clipped and snapped. Duplicates and missing rows become space-filling points.
+        If some break the constraint, this is called again for the rest of the batch.
         """
 
     def update(self, X: np.ndarray, y: np.ndarray) -> None:
@@ -77,61 +82,92 @@ class Optimizer(AbstractOptimizer):
         """The best point and its loss, or ``None`` before any finite loss."""
         return self._best_of(self.history.y)
 
+    @property
+    def constraint(self) -> Callable[[dict[str, Any]], Any] | None:
+        """The predicate that was last given to ``constrain``."""
+        return self.history.constraint.predicate if self.history.constraint else None
+
+    def constrain(self, predicate: Callable[[dict[str, Any]], Any] | None) -> None:
+        """From now on, suggest only points of which ``predicate`` is true; ``None`` allows all.
+
+        ``suggest`` raises a ``ValueError`` if it can find no such point.
+        """
+        self.history.constraint = None if predicate is None else Constraint(predicate)
+
     def suggest(self, n_suggestions: int = 1) -> list[dict[str, Any]]:
         """Return ``n_suggestions`` points, all new as long as the space has new ones."""
         n = require_count("n_suggestions", n_suggestions)
         keys: list[tuple[Any, ...]] = []
-        for key in self._proposed_keys(n):
-            if len(keys) < n and key not in self.history._seen:
-                self.history._suggested(key)
-                keys.append(key)
-        while len(keys) < n:
-            spare = next((k for k in self._spare_keys() if k not in self.history._seen), None)
-            keys.append(spare or self.space._keys(self.fill(1))[0])
-            self.history._suggested(keys[-1])
-        return [self.space._point(key) for key in keys]
+        try:
+            self._add_proposals(keys, n)
+            spares = Spares(self.space, self.history, self.fill, self.rng)
+            while len(keys) < n:
+                keys.append(spares.next_key())
+                self.history.add_pending(keys[-1:])
+        except BaseException:  # such as Ctrl-C: nobody got these points, so none is pending
+            self.history.remove_pending(keys)
+            raise
+        return [self.space.point(key) for key in keys]
 
     def observe(self, X: Iterable[Mapping[str, Any]], y: Iterable[float | None]) -> None:
-        """Record losses. ``inf``, ``-inf``, ``nan`` and ``None`` are failed evaluations."""
+        """Record losses. ``inf``, ``-inf``, ``nan`` and ``None`` are failed evaluations.
+
+        ``X`` is a list of points, or a DataFrame with one row a point.
+        """
         if isinstance(X, Mapping) or not isinstance(X, Iterable) or not isinstance(y, Iterable):
             raise ValueError("observe takes a list of points and a list of losses")
-        points, losses = list(X), [_loss(value) for value in y]
+        points, losses = _as_points(X), _as_losses(y)
         if len(points) != len(losses):
             raise ValueError(f"unequal lengths: {len(points)} points and {len(losses)} losses")
-        self.history._append([self.space._key(point) for point in points], losses)
+        self.history.append([self.space.key(point) for point in points], losses)
+
+    def reserve(self, points: Iterable[Mapping[str, Any]]) -> None:
+        """Count points that someone else is evaluating as pending, as if they were suggested."""
+        self.history.add_pending([self.space.key(point) for point in _as_points(points)])
+
+    def withdraw(self, points: Iterable[Mapping[str, Any]]) -> None:
+        """Forget pending points that will never be evaluated, so that they can be suggested again.
+
+        Points that are not pending are passed over.
+        """
+        self.history.remove_pending([self.space.key(point) for point in _as_points(points)])
 
     def _best_of(self, y: np.ndarray) -> tuple[dict[str, Any], float] | None:
         if not np.isfinite(y).any():
             return None
-        i = int(y.argmin())
-        return self.space._point(self.history._observed[i]), float(y[i])
+        index = int(y.argmin())
+        return self.history.point(index), float(y[index])
+
+    def _add_proposals(self, keys: list[tuple[Any, ...]], n: int) -> None:
+        """Fill ``keys`` up to ``n`` with the method's new and allowed points, now pending."""
+        for _ in range(_PROPOSAL_ROUNDS):
+            any_forbidden = False
+            for key in self._proposed_keys(n - len(keys)):
+                if len(keys) == n or self.history.has_seen(key):
+                    continue
+                if self.history.allows(key):
+                    keys.append(key)
+                    self.history.add_pending([key])
+                else:
+                    any_forbidden = True
+            if len(keys) == n or not any_forbidden:
+                return
 
     def _proposed_keys(self, n: int) -> list[tuple[Any, ...]]:
-        if self.space.dim == 0 or len(self.history._seen) >= self.space.size:
+        if self.space.dim == 0 or self.history.n_seen >= self.space.size:
             return []
         try:
             start, self._n_digested = self._n_digested, len(self.history)
             if start < len(self.history):
                 self.update(self.history.X[start:].copy(), self.history.y[start:].copy())
-            return self.space._keys_of(self.propose(n))
+            return self.history.keys_of(self.propose(n))
+        except ConstraintError:  # the caller's fault, and not the method's
+            raise
         except Exception:
             self.fallbacks += 1
             message = f"{type(self).__name__} failed, so this batch fills the space instead:\n"
-            warnings.warn(message + traceback.format_exc(), FallbackWarning, stacklevel=3)
+            warnings.warn(message + traceback.format_exc(), FallbackWarning, stacklevel=4)
             return []
-
-    def _spare_keys(self) -> Iterator[tuple[Any, ...]]:
-        """Space-filling points, among which a new one is certain if a finite space has any."""
-        n_seen = len(self.history._seen)
-        if n_seen >= self.space.size:
-            return
-        for _ in range(_DRAWS):
-            yield self.space._keys(self.fill(1))[0]
-        if self.space.size != math.inf:
-            size = int(self.space.size)
-            start = int(self.rng.integers(min(size, 2**62)))
-            for step in range(n_seen + 1):
-                yield self.space._key_at((start + step) % size)
 
 
 def require_count(name: str, value: Any, least: int = 1) -> int:
@@ -141,13 +177,19 @@ def require_count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
-def _loss(value: Any) -> float:
-    try:
-        if isinstance(value, (str, bytes)):
-            raise TypeError
-        loss = math.inf if value is None else float(np.asarray(value).item())
-    except OverflowError:
-        return math.inf
-    except (TypeError, ValueError):
-        raise ValueError(f"a loss must be a number or None, got {value!r}") from None
-    return loss if math.isfinite(loss) else math.inf
+def _as_points(points: Any) -> list[Mapping[str, Any]]:
+    if isinstance(points, Mapping):
+        raise ValueError("expected a list of points, got a single dict")
+    if _is_data_frame(points):
+        # Column by column, since a whole row would turn its integers into floats.
+        columns = [points[name].tolist() for name in points.columns]
+        return [dict(zip(points.columns, values)) for values in zip(*columns)]
+    return list(points)
+
+
+def _as_losses(losses: Any) -> list[float]:
+    return [as_loss(value) for value in (losses.values if _is_data_frame(losses) else losses)]
+
+
+def _is_data_frame(table: Any) -> bool:
+    return hasattr(table, "columns") and hasattr(table, "iloc")

@@ -17,7 +17,7 @@ class ExhaustiveSearch:
         if space.size == math.inf:
             raise ValueError("a space with a real range cannot be searched exhaustively")
         order = rng.permutation(int(space.size)).tolist()
-        self._rows = space._rows([space._key_at(index) for index in order])
+        self._rows = space.rows_of([space.key_at(index) for index in order])
 
     def propose(self, n: int, history: History) -> np.ndarray:
         """Return the next ``n`` unseen rows, or as many as are left."""

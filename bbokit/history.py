@@ -2,29 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from bbokit._axes import to_float32
+from bbokit.constraints import Constraint
 from bbokit.space import Space
 
 
 class History:
-    """Read by methods, and written by the base class alone.
+    """Methods read it. Only the base class writes it, through the methods that take keys.
+
+    A point is *seen* once it is observed, or *pending*: suggested and not yet observed.
 
     Attributes:
         X: The observed rows, oldest first, shape (n, dim).
         y: Their losses, with ``inf`` for every kind of failure.
+        constraint: Says which points are allowed; ``None`` allows all.
     """
 
     def __init__(self, space: Space) -> None:
         self.X = np.empty((0, space.dim))
         self.y = np.empty(0)
+        self.constraint: Constraint | None = None
         self._space = space
         self._observed: list[tuple[Any, ...]] = []
         self._pending: dict[tuple[Any, ...], None] = {}  # a set that keeps its order
-        self._seen: set[tuple[Any, ...]] = set()
         self._losses: dict[tuple[Any, ...], float] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_seen" in state:
+            self._load_values(state)
+        else:
+            vars(self).update(state)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -32,35 +44,86 @@ class History:
     @property
     def pending(self) -> np.ndarray:
         """The rows that were suggested and are not yet observed."""
-        return self._space._rows(list(self._pending))
+        return self._space.rows_of(list(self._pending))
+
+    def pending_points(self) -> list[dict[str, Any]]:
+        """The points of ``pending``, oldest first."""
+        return [self._space.point(key) for key in self._pending]
 
     def points(self, start: int = 0) -> list[dict[str, Any]]:
         """The observed points from the ``start``-th on, exactly as they were told."""
-        return [self._space._point(key) for key in self._observed[start:]]
+        return [self._space.point(key) for key in self._observed[start:]]
+
+    def point(self, index: int) -> dict[str, Any]:
+        """The point that was observed as ``X[index]``."""
+        return self._space.point(self._observed[index])
 
     def is_new(self, rows: np.ndarray | list[dict[str, Any]]) -> np.ndarray:
-        """Mark the rows or points that are not observed, pending or earlier in the list."""
+        """Mark the rows or points that are allowed, unseen, and not earlier in the list."""
         first: dict[tuple[Any, ...], int] = {}
-        for i, key in enumerate(self._space._keys_of(rows)):
-            if key not in self._seen:
+        for i, key in enumerate(self.keys_of(rows)):
+            if key not in self._losses and key not in self._pending:
                 first.setdefault(key, i)
         new = np.zeros(len(rows), dtype=bool)
-        new[list(first.values())] = True
+        new[[i for key, i in first.items() if self.allows(key)]] = True
         return new
+
+    def is_allowed(self, rows: np.ndarray | list[dict[str, Any]]) -> np.ndarray:
+        """Mark the rows or points that keep the constraint."""
+        return np.array([self.allows(key) for key in self.keys_of(rows)], dtype=bool)
 
     def loss_of(self, rows: np.ndarray | list[dict[str, Any]]) -> np.ndarray:
         """The latest loss of each row or point, or ``nan`` if it has none yet."""
-        return np.array([self._losses.get(key, np.nan) for key in self._space._keys_of(rows)])
+        return np.array([self._losses.get(key, np.nan) for key in self.keys_of(rows)])
 
-    def _suggested(self, key: tuple[Any, ...]) -> None:
-        self._pending[key] = None
-        self._seen.add(key)
+    def keys_of(self, rows: np.ndarray | list[dict[str, Any]]) -> list[tuple[Any, ...]]:
+        """The key of each row or point."""
+        return self._space.keys_of(rows)
 
-    def _append(self, keys: list[tuple[Any, ...]], losses: list[float]) -> None:
-        self.X = np.vstack([self.X, self._space._rows(keys)])
+    @property
+    def n_seen(self) -> int:
+        return len(self._losses) + sum(key not in self._losses for key in self._pending)
+
+    def seen_keys(self) -> list[tuple[Any, ...]]:
+        return list(dict.fromkeys([*self._losses, *self._pending]))
+
+    def has_seen(self, key: tuple[Any, ...]) -> bool:
+        return key in self._losses or key in self._pending
+
+    def allows(self, key: tuple[Any, ...]) -> bool:
+        return self.constraint is None or self.constraint.allows(self._space.point(key))
+
+    def add_pending(self, keys: Iterable[tuple[Any, ...]]) -> None:
+        self._pending.update(dict.fromkeys(keys))
+
+    def remove_pending(self, keys: Iterable[tuple[Any, ...]]) -> None:
+        """A point that comes back rounded to float32 still answers the pending one."""
+        strangers = set()
+        for key in keys:
+            if not self.has_seen(key):
+                strangers.add(_rounded(key))
+            self._pending.pop(key, None)
+        if strangers:
+            self._pending = {key: None for key in self._pending if _rounded(key) not in strangers}
+
+    def append(self, keys: list[tuple[Any, ...]], losses: list[float]) -> None:
+        self.remove_pending(keys)
+        self.X = np.vstack([self.X, self._space.rows_of(keys)])
         self.y = np.concatenate([self.y, losses])
         self._observed += keys
-        self._seen.update(keys)
         self._losses.update(zip(keys, losses))
-        for key in keys:
-            self._pending.pop(key, None)
+
+    def _load_values(self, state: dict[str, Any]) -> None:
+        """Read a pickle of 0.1, whose keys were the tuples of the parameters' values."""
+        space = state["_space"]
+        observed, pending = (
+            [space.key(dict(zip(space.names, values))) for values in state[name]]
+            for name in ("_observed", "_pending")
+        )
+        History.__init__(self, space)
+        self.append(observed, state["y"].tolist())
+        self.add_pending(pending)
+
+
+def _rounded(key: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(to_float32(code) if isinstance(code, float) else code for code in key)

@@ -11,7 +11,10 @@ from bbokit.gp import ClosedFormGP
 from bbokit.space import Space
 
 _LOCAL_SHARE = 0.25  # of the candidates, drawn around the best rows
+_N_LEADERS = 5  # how many best rows those are
+_LOCAL_LOG_WIDTHS = (-2, -0.3)  # their steps are between 10 to these powers long
 _POLISH_STEPS = 30
+_POLISH_TOLERANCE = 1e-5
 
 
 class AcquisitionSearch:
@@ -37,7 +40,7 @@ class AcquisitionSearch:
         acquisition: Callable[[np.ndarray, np.ndarray, float], tuple[np.ndarray, ...]],
         is_new: Callable[[np.ndarray], np.ndarray],
     ) -> np.ndarray:
-        """Up to ``n`` new rows. Pending and chosen rows are believed to lie at the GP's mean.
+        """Up to ``n`` new rows, by the kriging believer: pending and chosen rows lie at the mean.
 
         ``gp`` is fitted to ``X`` and ``y``, and ends up conditioned on the believed rows too.
         ``acquisition`` takes the mean, the variance and the best value so far.
@@ -67,38 +70,44 @@ class AcquisitionSearch:
         """Valid rows from all over the space, and from around the best of ``X``."""
         rows = self._rng.random((self._n_candidates, self._space.dim))
         n_local = int(_LOCAL_SHARE * len(rows))
-        centers = X[self._rng.choice(np.argsort(y)[:5], n_local)]
-        widths = 10 ** self._rng.uniform(-2, -0.3, (n_local, 1))
+        centers = X[self._rng.choice(np.argsort(y)[:_N_LEADERS], n_local)]
+        widths = 10 ** self._rng.uniform(*_LOCAL_LOG_WIDTHS, (n_local, 1))
         rows[:n_local] = centers + widths * self._rng.standard_normal(centers.shape)
         return self._space.snap(rows)
 
     def _polished(self, gp: ClosedFormGP, rows: np.ndarray, value: Callable) -> np.ndarray:
-        ordered, continuous = ~self._space.unordered, self._space.continuous
-        rows = self._space.snap(_climb(gp, rows, ordered, value))
-        return _climb(gp, rows, continuous, value) if (ordered != continuous).any() else rows
+        space = self._space
+        ordered = ~space.unordered
+        rows = space.snap(_climb(gp, rows, ordered & space.active_columns(rows), value))
+        if (ordered == space.continuous).all():  # nothing was rounded
+            return rows
+        return _climb(gp, rows, space.continuous & space.active_columns(rows), value)
 
 
 def _climb(gp: ClosedFormGP, rows: np.ndarray, free: np.ndarray, value: Callable) -> np.ndarray:
-    """The starts are independent, so one solver run on their sum climbs them all at once."""
+    """Raise ``value`` by moving the entries of ``rows`` that ``free`` marks.
+
+    The starts are independent, so one solver run on their sum climbs them all at once.
+    """
     rows = rows.copy()
     if not free.any():
         return rows
 
     def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        rows[:, free] = flat.reshape(len(rows), -1)
+        rows[free] = flat
         mean, variance, mean_slope, variance_slope = gp.predict_with_gradients(rows)
         values, by_mean, by_variance = value(mean, variance)
         gradient = by_mean[:, None] * mean_slope + by_variance[:, None] * variance_slope
-        return -values.sum(), -gradient[:, free].ravel()
+        return -values.sum(), -gradient[free]
 
-    start = rows[:, free].ravel()
+    start = rows[free]
     found = minimize(
         objective,
         start,
         jac=True,
         method="L-BFGS-B",
         bounds=Bounds(np.zeros_like(start), np.ones_like(start)),
-        options={"maxiter": _POLISH_STEPS, "maxfun": 2 * _POLISH_STEPS, "ftol": 1e-5},
+        options={"maxiter": _POLISH_STEPS, "maxfun": 2 * _POLISH_STEPS, "ftol": _POLISH_TOLERANCE},
     )
-    rows[:, free] = found.x.reshape(len(rows), -1)
+    rows[free] = found.x
     return rows

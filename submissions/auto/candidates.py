@@ -15,7 +15,7 @@ class Candidates:
     def __init__(self, space: Space, rng: np.random.Generator, edges: bool) -> None:
         self._space, self._rng = space, rng
         self._on_edge = _ON_EDGE * edges
-        widths = [c.stop - c.start for c in space.columns.values() if c.stop > c.start]
+        widths = [parameter.width for parameter in space.parameters if parameter.width]
         self._d, self._owner = len(widths), np.repeat(np.arange(len(widths)), widths)
 
     def anywhere(self, n: int) -> np.ndarray:

@@ -20,7 +20,7 @@ _EDGE = 0.01  # keeps the warp's slope finite at the ends of a column
 class Surrogate:
     def __init__(self, space: Space, input_warp: bool, calibrate: bool = True) -> None:
         self._calibrate, self._n_fitted = calibrate, 0
-        widths = [c.stop - c.start for c in space.columns.values() if c.stop > c.start]
+        widths = [parameter.width for parameter in space.parameters if parameter.width]
         d = self._d = len(widths)
         self._owner = np.repeat(np.arange(d), widths)  # the parameter of each column
         self._warped = np.flatnonzero(~space.unordered & input_warp)

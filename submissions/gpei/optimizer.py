@@ -17,6 +17,7 @@ from bbokit.transforms import has_signal, standardize
 
 # Kim and Choi's bounds on the lengthscales and the signal's standard deviation.
 LIMITS = Limits(lengthscale=(0.01, 0.5, 1e3), scale=(1e-4, 1.0, 1e6), noise=(1e-6, 1e-3, 1.0))
+MIN_INITIAL = 3  # points before the first model, unless one batch has more
 
 
 class GpEi(Optimizer):
@@ -55,7 +56,8 @@ class GpEi(Optimizer):
         X, pending = self.history.X, self.history.pending
         if not has_signal(self.history.y):
             return self.fill(n)
-        initial = self.fill(min(max(max(3, n) - len(X) - len(pending), 0), n))
+        n_missing = max(MIN_INITIAL, n) - len(X) - len(pending)
+        initial = self.fill(int(np.clip(n_missing, 0, n)))
         if len(initial) == n:
             return initial
         y = standardize(self.history.y)

@@ -7,7 +7,7 @@ Smoothness"; Wang et al., "Bayesian Multi-Scale Optimistic Optimization".
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from bbokit.transforms import has_signal, standardize
 K = 3  # pieces to a cut
 ETA = 0.05  # BaMSOO's bounds fail with this probability
 LIMITS = Limits(lengthscale=(0.01, 0.25, 20.0), scale=(0.01, 1.0, 1e3), noise=(1e-6, 1e-4, 0.2))
-MAX_FREE = 100  # children in a row that BaMSOO may skip, and expansions in a row with no new point
+MAX_FREE = 100  # children in a row that BaMSOO may skip
+MAX_IDLE = 2 * MAX_FREE  # children in a row with no new point, before the batch is given up
+INSIDE = 0.499  # of a side, from the centre: the cell's edge, but not yet its neighbour's
 
 
 class _Cell:
@@ -43,7 +45,9 @@ class Soo(Optimizer):
     ) -> None:
         super().__init__(api_config, seed, budget)
         self._bamsoo = bamsoo
-        self._columns = [c for c in self.space.columns.values() if c.stop > c.start]
+        self._columns = [
+            parameter.columns for parameter in self.space.parameters if parameter.width
+        ]
         root = _Cell(np.full(len(self._columns), 0.5), np.ones(len(self._columns)), math.inf)
         self._leaves: list[list[_Cell]] = [[root]]  # by depth
         self._queue = [root]  # cells whose centre has not gone out yet
@@ -56,18 +60,30 @@ class Soo(Optimizer):
         if self._bamsoo and len(self.history) >= K and has_signal(self.history.y):
             gp = ClosedFormGP(limits=LIMITS).fit(self.history.X, standardize(self.history.y))
         batch, idle = np.empty((0, self.space.dim)), 0
-        while len(batch) < n and idle < 2 * MAX_FREE and (self._queue or self._expand_next()):
+        while len(batch) < n and idle < MAX_IDLE and (self._queue or self._expand_next()):
             cell = self._queue.pop(0)
             row = self._rows(cell.center[None])
             idle += 1
-            if not self.history.is_new(np.vstack([batch, row]))[-1]:
+            if not self.history.is_allowed(row)[0]:
+                cell.value, cell.valued = math.inf, True  # as if its evaluation had failed
+            elif not self.history.is_new(np.vstack([batch, row]))[-1]:
                 self._collect_losses()  # a finite axis gave two cells one point
             elif gp is None or idle > MAX_FREE or not self._skip(cell, row, gp):
                 batch, idle = np.vstack([batch, row]), 0
         return batch
 
+    def withdraw(self, points: Iterable[Mapping[str, Any]]) -> None:
+        """The cells of these points go out again."""
+        super().withdraw(points)
+        for cell in self._unvalued_leaves():
+            if cell not in self._queue and self.history.is_new(self._rows(cell.center[None]))[0]:
+                self._queue.append(cell)
+
+    def _unvalued_leaves(self) -> list[_Cell]:
+        return [cell for leaves in self._leaves for cell in leaves if not cell.valued]
+
     def _collect_losses(self) -> None:
-        cells = [cell for leaves in self._leaves for cell in leaves if not cell.valued]
+        cells = self._unvalued_leaves()
         if cells:
             losses = self.history.loss_of(self._rows(np.array([cell.center for cell in cells])))
             for cell, loss in zip(cells, losses.tolist()):
@@ -93,9 +109,10 @@ class Soo(Optimizer):
 
     def _cut(self, cell: _Cell, depth: int) -> bool:
         """Cut the longest side that still spans two values. The middle child keeps the value."""
-        corners = cell.center + np.outer([-0.499, 0.499], cell.sides)
+        corners = cell.center + np.outer([-INSIDE, INSIDE], cell.sides)
         low, high = self.space.snap(self._rows(corners))
-        sides = cell.sides * [(low[c] != high[c]).any() for c in self._columns]
+        spans_two_values = [(low[columns] != high[columns]).any() for columns in self._columns]
+        sides = np.where(spans_two_values, cell.sides, 0.0)
         if not sides.any():
             return False
         axis = self.rng.choice(np.flatnonzero(sides == sides.max()))

@@ -68,7 +68,7 @@ def test_masks_follow_the_columns():
 def test_finite_spaces_are_counted_exactly():
     assert Space({f"x{i}": {"type": "int", "range": (1, 10**9)} for i in range(50)}).size == 10**450
     space = Space({"a": {"type": "bool"}, "n": {"type": "int", "values": [5, 1, 5, 2]}})
-    listed = {space._key_at(i) for i in range(space.size)}
+    listed = {tuple(space.point(space.key_at(i)).values()) for i in range(space.size)}
     assert listed == set(itertools.product([False, True], [1, 2, 5]))
 
 
@@ -90,7 +90,7 @@ def test_extreme_ranges_stay_inside_their_bounds(config):
         {"type": "int", "range": (0.5, 5)},
         {"type": "real", "space": "cubic", "range": (0, 1)},
         {"type": "real", "range": (0, 1, 2)},
-        {"type": "real", "range": ("0", "1")},
+        {"type": "real", "range": ("0", "one")},
         {"type": "real"},
         {"type": "cat", "values": []},
         {"type": "cat", "values": "abc"},
