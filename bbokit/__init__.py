@@ -6,6 +6,7 @@ they keep to Python 3.6, numpy 1.18 and scipy 1.4.
 
 from bbokit.base import FallbackWarning, Optimizer
 from bbokit.loop import Result, minimize
+from bbokit.methods import create
 from bbokit.space import Space
 
-__all__ = ["FallbackWarning", "Optimizer", "Result", "Space", "minimize"]
+__all__ = ["FallbackWarning", "Optimizer", "Result", "Space", "create", "minimize"]

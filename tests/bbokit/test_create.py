@@ -1,0 +1,130 @@
+import pickle
+import sys
+import textwrap
+
+import pytest
+
+import bbokit
+from bbokit.methods import builtin_module, builtin_names
+from submissions.auto.optimizer import Auto
+
+SPACE = {"x": {"type": "real", "range": (0, 1)}}
+WITH_HELPERS = """\
+import helper
+import parts.deep
+from bbokit import Optimizer
+
+
+class Mine(Optimizer):
+    def propose(self, n):
+        from helper import PLACE  # an import that runs long after the file was loaded
+
+        assert PLACE == helper.PLACE == parts.deep.PLACE
+        return [[PLACE]]
+"""
+
+
+def write(folder, files):
+    for name, source in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(source)
+    return folder
+
+
+def folder_that_suggests(place, folder):
+    constant = f"PLACE = {place}"
+    return write(
+        folder, {"optimizer.py": WITH_HELPERS, "helper.py": constant, "parts/deep.py": constant}
+    )
+
+
+def test_a_name_a_class_and_the_constructor_agree():
+    made = [
+        bbokit.create(method, SPACE, seed=3, budget=20, edges=False) for method in ("auto", Auto)
+    ]
+    assert [type(optimizer) for optimizer in made] == [Auto, Auto] and made[0].budget == 20
+    assert made[0].suggest(4) == made[1].suggest(4) == Auto(SPACE, 3, 20, edges=False).suggest(4)
+
+
+@pytest.mark.parametrize("name", builtin_names())
+def test_every_built_in_method_by_name(name):
+    optimizer = bbokit.create(name, SPACE, seed=0, budget=17)
+    assert type(optimizer).__module__ == builtin_module(name).__name__
+    assert type(optimizer).__module__ == f"submissions.{name}.optimizer" and optimizer.budget == 17
+
+
+def test_two_folders_with_the_same_file_names_keep_apart(tmp_path):
+    search_path = sys.path[:]
+    first = bbokit.create(folder_that_suggests(0.25, tmp_path / "a b"), SPACE)
+    second = bbokit.create(
+        str(folder_that_suggests(0.75, tmp_path / "é.2") / "optimizer.py"), SPACE
+    )
+    assert (first.suggest(), second.suggest()) == ([{"x": 0.25}], [{"x": 0.75}])
+    assert sys.path == search_path and "helper" not in sys.modules
+
+
+def test_a_plain_folder_gets_bayesmarks_spelling_and_no_seed(plain):
+    space = {
+        "x": {"type": "real", "range": ["1e-3", 1], "log": True, "when": {"on": True}, "own": 7},
+        "on": {"type": "bool"},
+    }
+    optimizer = bbokit.create(plain("theirs"), space, seed=0, budget=8)
+    assert optimizer.api_config["x"] == {
+        "type": "real",
+        "space": "log",
+        "range": (1e-3, 1),
+        "own": 7,
+    }
+    assert all(1e-3 <= point["x"] <= 1 for point in optimizer.suggest(3))
+
+
+def test_a_folder_can_be_refines_inner_optimizer(tmp_path):
+    folder = folder_that_suggests(0.25, tmp_path)
+    optimizer = bbokit.create("refine", SPACE, seed=0, budget=2, inner=folder)  # too few to cut
+    assert pickle.loads(pickle.dumps(optimizer)).suggest() == [{"x": 0.25}]
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [("autp", "did you mean 'auto'"), (".", "no optimizer.py"), (dict, "no suggest"), (3, "got 3")],
+)
+def test_what_is_no_method_is_named(method, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match=message):
+        bbokit.create(method, SPACE)
+
+
+def test_of_two_classes_it_takes_the_one_that_bayesmark_would(tmp_path):
+    two = "from submissions.soo.optimizer import Soo\nclass A(Soo): pass\nclass B(Soo): pass\n"
+    with pytest.raises(ValueError, match="it has A, B"):
+        bbokit.create(write(tmp_path / "a", {"optimizer.py": two}), SPACE)
+    main = "if __name__ == '__main__':\n    # experiment_main(A)\n    experiment_main(B)\n"
+    chosen = bbokit.create(write(tmp_path / "b", {"optimizer.py": two + main}), SPACE)
+    assert type(chosen).__name__ == "B"
+
+
+@pytest.mark.parametrize("has_init", [False, True])
+def test_a_users_submissions_and_the_kits_import_side_by_side(has_init, tmp_path, shell):
+    """The user's folder takes the names of two built-in methods, one the base of a third."""
+    theirs = {
+        f"submissions/{name}/optimizer.py": "OWNER = 'user'" for name in ("mine", "soo", "turbo")
+    }
+    write(tmp_path, theirs | ({"submissions/__init__.py": ""} if has_init else {}))
+    folder_that_suggests(0.25, tmp_path / "idea")
+    (tmp_path / "idea.pkl").write_bytes(pickle.dumps(bbokit.create(tmp_path / "idea", SPACE)))
+    program = f"""
+        import pickle
+        import bbokit
+        import submissions.mine.optimizer, submissions.soo.optimizer, submissions.turbo.optimizer
+        from submissions.mksturbo.optimizer import MksTurbo
+
+        assert submissions.mine.optimizer.OWNER == submissions.turbo.optimizer.OWNER == "user"
+        for method in ("soo", "turbo", "mksturbo", "auto", MksTurbo):
+            optimizer = pickle.loads(pickle.dumps(bbokit.create(method, {SPACE}, seed=0)))
+            assert len(optimizer.suggest(2)) == 2
+            print(type(optimizer).__name__)
+        assert submissions.soo.optimizer.OWNER == "user"
+        print(pickle.load(open("idea.pkl", "rb")).suggest())
+    """
+    printed = shell(sys.executable, "-c", textwrap.dedent(program), cwd=tmp_path).stdout
+    assert printed.splitlines() == ["Soo", "Turbo", "MksTurbo", "Auto", "MksTurbo", "[{'x': 0.25}]"]
