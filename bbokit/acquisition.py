@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import erfcx, ndtr
 
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
+_ASYMPTOTE = -1e4  # below this z, the bracket is lost to rounding and its limit is used
 
 
 def log_expected_improvement(
@@ -24,7 +25,7 @@ def log_expected_improvement(
     # Below -1, h = pdf * (1 + z * cdf / pdf), and the bracket tends to 1 / z**2.
     low = np.minimum(z, -1)
     mills = np.sqrt(np.pi / 2) * erfcx(-low / np.sqrt(2))
-    bracket = np.where(low > -1e4, 1 + low * mills, low**-2)
+    bracket = np.where(low > _ASYMPTOTE, 1 + low * mills, low**-2)
     log_h = np.where(z > -1, np.log(h), np.log(bracket) - low**2 / 2 - _LOG_ROOT_2PI)
     slope = np.where(z > -1, cdf / h, mills / bracket)
     return np.log(sigma) + log_h, -slope / sigma, (1 - z * slope) / (2 * variance)

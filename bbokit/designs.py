@@ -11,6 +11,8 @@ try:
 except ImportError:  # the challenge's image has scipy 1.4
     qmc = None  # type: ignore[assignment]
 
+_MIN_BLOCK = 64  # Sobol points that are generated at a time
+
 
 class Sobol:
     """A scrambled Sobol sequence that each ``draw`` continues."""
@@ -26,7 +28,7 @@ class Sobol:
             return np.empty((n, 0))
         if n > len(self._ahead):
             # scipy warns unless it is asked for a power of two.
-            count = max(64, 2 ** int(n - len(self._ahead) - 1).bit_length())
+            count = max(_MIN_BLOCK, 2 ** int(n - len(self._ahead) - 1).bit_length())
             self._ahead = np.vstack([self._ahead, self._generate(count)])
         rows, self._ahead = self._ahead[:n], self._ahead[n:]
         return rows

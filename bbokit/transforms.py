@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import ndtri
 
+_FAILURE = 1.1  # on a scale from the best loss, at 0, to the worst, at 1
+
 
 def has_signal(y: np.ndarray) -> bool:
     """Whether the losses differ at all, so that a model has something to learn."""
@@ -19,7 +21,7 @@ def standardize(y: np.ndarray) -> np.ndarray:
     # A power of two divides exactly: huge losses do not overflow, and close ones stay apart.
     values = np.ldexp(y[finite], -np.frexp(np.abs(y[finite]).max())[1])
     values -= values.min()
-    scaled = np.full(len(y), 1.1)
+    scaled = np.full(len(y), _FAILURE)
     scaled[finite] = values / (values.max() or 1.0)
     return (scaled - scaled.mean()) / (scaled.std() or 1.0)
 

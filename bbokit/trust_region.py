@@ -11,6 +11,10 @@ import numpy as np
 
 from bbokit.designs import Sobol
 
+_CANDIDATES_PER_COLUMN = 100
+_MAX_CANDIDATES = 5000
+_MOVED_COLUMNS = 20  # in how many columns a candidate leaves the centre, on average and at most
+
 
 class TrustRegion:
     """A box that grows on success and shrinks on failure."""
@@ -19,6 +23,7 @@ class TrustRegion:
     MAX_LENGTH = 1.6
     MIN_LENGTH = 0.5**7
     SUCCESSES_TO_GROW = 3
+    MIN_FAILED_POINTS = 4  # it shrinks after this many points, or one a column, without a success
     MARGIN = 1e-3  # a success beats the best loss by this share of its magnitude
 
     def __init__(self, dim: int) -> None:
@@ -41,7 +46,7 @@ class TrustRegion:
             self._successes, self._failures = 0, self._failures + 1
         if self._successes >= self.SUCCESSES_TO_GROW:
             self.length, self._successes = min(2 * self.length, self.MAX_LENGTH), 0
-        elif self._failures >= math.ceil(max(4, self.dim) / len(batch_y)):
+        elif self._failures >= math.ceil(max(self.MIN_FAILED_POINTS, self.dim) / len(batch_y)):
             self.length, self._failures = self.length / 2, 0
 
     def box(
@@ -58,9 +63,9 @@ def box_candidates(
 ) -> np.ndarray:
     """Sobol rows in the box, which each leave ``center`` in about 20 columns at most."""
     dim = len(center)
-    n = min(100 * dim, 5000)
+    n = min(_CANDIDATES_PER_COLUMN * dim, _MAX_CANDIDATES)
     low, high = box
-    moves = rng.random((n, dim)) < min(20 / dim, 1)
+    moves = rng.random((n, dim)) < min(_MOVED_COLUMNS / dim, 1)
     still = np.flatnonzero(~moves.any(axis=1))
     moves[still, rng.integers(dim, size=len(still))] = True
     return np.where(moves, low + (high - low) * sobol.draw(n), center)

@@ -13,6 +13,8 @@ from bbokit.gp.objectives import OBJECTIVES
 SOLVERS = ("L-BFGS-B", "BFGS")
 # BFGS takes no bounds; beyond this size of log-hyperparameter the objective is held flat.
 _LOG_LIMIT = 20.0
+_MIN_CORRELATION = 1e-9  # keeps denormal numbers, which are slow, out of a single-precision factor
+_MIN_VARIANCE = 1e-14  # as a share of the prior's; rounding could take it below 0
 
 
 class ClosedFormGP(GP):
@@ -63,8 +65,9 @@ class ClosedFormGP(GP):
         def objective(theta: np.ndarray) -> tuple[float, np.ndarray]:
             inside = np.minimum(np.maximum(theta, low), high)
             value, gradient = OBJECTIVES[self._selection](inside, self._kernel, X, y)
+            is_inside = np.abs(inside - theta) < 1e-12
             # Per observation, so that the solver's first step has a sensible length.
-            return value / len(y), gradient * (np.abs(inside - theta) < 1e-12) / len(y)
+            return value / len(y), gradient * is_inside / len(y)
 
         found = minimize(objective, start, jac=True, method=self._solver, **settings)
         return np.clip(found.x, low, high)
@@ -103,7 +106,7 @@ class ClosedFormGP(GP):
         Z = X / self.lengthscales
         mean, V = self._project(Z)
         K, _ = KERNELS[self._kernel](linalg.rough_squared_distances(Z))
-        K += 1e-9  # keeps denormal numbers, which are slow, out of the factor
+        K += _MIN_CORRELATION
         K *= self.scale
         L = linalg.rough_cholesky(linalg.add_to_diagonal(K, self.noise), V)
         if L is None:
@@ -134,4 +137,4 @@ class ClosedFormGP(GP):
         return self.mean + k @ self._alpha, linalg.whiten(self._L, k.T)
 
     def _floor(self, variance: np.ndarray) -> np.ndarray:
-        return np.maximum(variance, 1e-14 * self.scale)
+        return np.maximum(variance, _MIN_VARIANCE * self.scale)

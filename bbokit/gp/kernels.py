@@ -2,6 +2,9 @@
 
 ``kernel(r2)`` gives the correlation and ``None``; ``kernel(r2, True)`` gives the correlation and
 its derivative by ``r2``. Both overwrite ``r2``, since new arrays cost as much as the arithmetic.
+
+A Matérn kernel of smoothness nu is written in s = sqrt(2 nu r2), as in Rasmussen and Williams,
+"Gaussian Processes for Machine Learning", (4.16) and (4.17).
 """
 
 from __future__ import annotations
@@ -12,6 +15,7 @@ import numpy as np
 
 
 def _rbf(r2: np.ndarray, slope: bool = False) -> tuple[np.ndarray, Any]:
+    """k = exp(-r2 / 2), and dk / dr2 = -k / 2."""
     r2 *= -0.5
     k = np.exp(r2, out=r2)
     return k, -0.5 * k if slope else None
@@ -26,6 +30,7 @@ def _decay(r2: np.ndarray, two_nu: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _matern12(r2: np.ndarray, slope: bool = False) -> tuple[np.ndarray, Any]:
+    """k = exp(-s), and dk / dr2 = -exp(-s) / (2 s)."""
     s, decay = _decay(r2, 1.0)
     if not slope:
         return decay, None
@@ -35,6 +40,7 @@ def _matern12(r2: np.ndarray, slope: bool = False) -> tuple[np.ndarray, Any]:
 
 
 def _matern32(r2: np.ndarray, slope: bool = False) -> tuple[np.ndarray, Any]:
+    """k = (1 + s) exp(-s), and dk / dr2 = -3/2 exp(-s)."""
     s, decay = _decay(r2, 3.0)
     s += 1
     s *= decay
@@ -42,6 +48,7 @@ def _matern32(r2: np.ndarray, slope: bool = False) -> tuple[np.ndarray, Any]:
 
 
 def _matern52(r2: np.ndarray, slope: bool = False) -> tuple[np.ndarray, Any]:
+    """k = (1 + s + s^2 / 3) exp(-s), and dk / dr2 = -5/6 (1 + s) exp(-s)."""
     s, decay = _decay(r2, 5.0)
     k = s * s
     k *= 1 / 3

@@ -6,6 +6,8 @@ the heavy runs given the light ones (9). They share no parameter; this file fits
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -16,7 +18,20 @@ from submissions.btao.truncated import log_box_probability, truncated_moments
 _NUGGET = 1e-6  # on the diagonal of R_delta
 _LOG_LENGTHSCALE = (np.log(0.05), np.log(20.0))
 _SIGMA_FLOOR = 1e-4  # of the spread of the losses: on some problems the residual is constant
-_N_DRAWS = 64
+_START_LENGTHSCALE = 0.5
+_N_DRAWS = 64  # Sobol points that estimate the probability of the box
+_OPEN = 1e-9  # keeps those points off 0 and 1, where the normal quantile is infinite
+_REACH = 3  # how far mu and sigma may go, in spreads of the losses
+_UNTRUNCATED_SOLVER = {"maxiter": 30, "ftol": 1e-4}
+_TRUNCATED_SOLVER = {"maxiter": 15, "maxfun": 200, "ftol": 1e-4, "eps": 1e-6}
+
+
+class _Profile(NamedTuple):
+    """The untruncated likelihood at its best rho, mu and sigma for given lengthscales."""
+
+    value: float  # minus its logarithm, for each run
+    gradient: np.ndarray  # by the log lengthscales
+    parameters: np.ndarray
 
 
 class TruncatedAdditiveModel:
@@ -36,22 +51,25 @@ class TruncatedAdditiveModel:
         spread = max(y_heavy.std(), y_light.std()) or 1.0
         self._floor = _SIGMA_FLOOR * spread
         rho_range = self._feasible_rho()
-        bounds = [_LOG_LENGTHSCALE] * X.shape[1]
+
+        def objective(log_lengthscales: np.ndarray) -> tuple[float, np.ndarray]:
+            profile = self._untruncated(log_lengthscales, rho_range)
+            return profile.value, profile.gradient
+
         found = minimize(
-            lambda log_l: self._untruncated(log_l, rho_range)[:2],
-            np.full(X.shape[1], np.log(0.5)),
+            objective,
+            np.full(X.shape[1], np.log(_START_LENGTHSCALE)),
             jac=True,
             method="L-BFGS-B",
-            bounds=bounds,
-            options={"maxiter": 30, "ftol": 1e-4},
+            bounds=[_LOG_LENGTHSCALE] * X.shape[1],
+            options=_UNTRUNCATED_SOLVER,
         )
-        parameters = self._untruncated(found.x, rho_range)[2]
+        self.parameters = self._untruncated(found.x, rho_range).parameters
         if np.isfinite([self.low, self.high]).any():
-            parameters = self._truncated(parameters, [rho_range, *bounds], spread)
-        self.parameters = parameters
-        theta = _theta(parameters[3:], np.exp(2 * parameters[2]))
-        residual = y_heavy - parameters[0] * y_light
-        self._delta = ClosedFormGP("rbf").condition(X, residual, theta, mean=parameters[1])
+            self.parameters = self._truncated(self.parameters, rho_range, spread)
+        rho, mu, log_sigma, *log_lengthscales = self.parameters
+        theta = _theta(np.array(log_lengthscales), np.exp(2 * log_sigma))
+        self._delta = ClosedFormGP("rbf").condition(X, y_heavy - rho * y_light, theta, mean=mu)
         return self
 
     def predict(self, X: np.ndarray, y_light: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +77,8 @@ class TruncatedAdditiveModel:
         mean, variance = self._delta.predict(X)
         low, high = np.full(len(X), self.low), np.full(len(X), self.high)
         mean, variance = truncated_moments(mean, np.sqrt(variance), low, high)
-        return self.parameters[0] * y_light + mean, variance
+        rho = self.parameters[0]
+        return rho * y_light + mean, variance
 
     def negative_log_likelihood(self, parameters: np.ndarray, uniform: np.ndarray) -> float:
         """Of equation 9, with Z_h = (2 pi)^(n/2) |sigma^2 R|^(1/2) P(box)."""
@@ -88,13 +107,15 @@ class TruncatedAdditiveModel:
 
     def _untruncated(
         self, log_lengthscales: np.ndarray, rho_range: tuple[float, float]
-    ) -> tuple[float, np.ndarray, np.ndarray]:
-        """With P = 1, rho, mu and sigma have closed forms. The value, gradient and parameters."""
+    ) -> _Profile:
+        """With P = 1, rho, mu and sigma have closed forms, by generalised least squares."""
         terms = objectives.covariance_terms(_theta(log_lengthscales, 1.0), "rbf", self._X)
         weights = terms.K_inv.sum(axis=0) / terms.K_inv.sum()
         light, heavy = (y - weights @ y for y in (self._y_light, self._y_heavy))
         information = light @ terms.K_inv @ light
-        rho = light @ terms.K_inv @ heavy / information if information > self._floor**2 else 1.0
+        rho = 1.0  # where the light losses are all equal, and so say nothing of it
+        if information > self._floor**2:
+            rho = light @ terms.K_inv @ heavy / information
         rho = float(np.clip(rho, *rho_range))
         r = heavy - rho * light
         sigma = max(np.sqrt(max(r @ terms.K_inv @ r, 0) / len(r)), self._floor)
@@ -102,20 +123,25 @@ class TruncatedAdditiveModel:
         gradient = objectives.chain_rule(by_K, terms)[0][:-2]
         mu = weights @ (self._y_heavy - rho * self._y_light)
         parameters = np.concatenate([[rho, mu, np.log(sigma)], log_lengthscales])
-        return value / len(r) + np.log(sigma), gradient / len(r), parameters
+        return _Profile(value / len(r) + np.log(sigma), gradient / len(r), parameters)
 
-    def _truncated(self, start: np.ndarray, bounds: list, spread: float) -> np.ndarray:
-        n = len(self._X)
-        uniform = Sobol(n, np.random.default_rng(0)).draw(_N_DRAWS).clip(1e-9, 1 - 1e-9)
+    def _truncated(
+        self, start: np.ndarray, rho_range: tuple[float, float], spread: float
+    ) -> np.ndarray:
+        """The parameters that maximise equation 9, searched from the untruncated ones."""
+        n, dim = self._X.shape
+        uniform = Sobol(n, np.random.default_rng(0)).draw(_N_DRAWS).clip(_OPEN, 1 - _OPEN)
+        _, mu, log_sigma = start[:3]
         # The likelihood can keep rising as mu leaves the interval, so mu stays near the data.
-        reach = 3 * max(np.exp(start[2]), spread)
-        mu_range, sigma_range = (start[1] - reach, start[1] + reach), np.log([self._floor, reach])
+        reach = _REACH * max(np.exp(log_sigma), spread)
+        mu_range = mu - reach, mu + reach
+        log_sigma_range = tuple(np.log([self._floor, reach]))
         found = minimize(
             lambda parameters: self.negative_log_likelihood(parameters, uniform) / n,
             start,
             method="L-BFGS-B",
-            bounds=[bounds[0], mu_range, tuple(sigma_range), *bounds[1:]],
-            options={"maxiter": 15, "maxfun": 200, "ftol": 1e-4, "eps": 1e-6},
+            bounds=[rho_range, mu_range, log_sigma_range, *[_LOG_LENGTHSCALE] * dim],
+            options=_TRUNCATED_SOLVER,
         )
         return found.x
 

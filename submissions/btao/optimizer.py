@@ -1,44 +1,35 @@
 """Bayesian truncated additive optimization: many light training runs, and a few heavy ones.
 
 Yang et al., "Multi-level Training and Bayesian Optimization for Economical Hyperparameter
-Optimization".
-Algorithm and equation numbers are the paper's.
+Optimization". Algorithm and equation numbers are the paper's.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, Callable, NamedTuple
+from functools import partial
+from typing import Any, Callable
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from bbokit import Optimizer, Space
+from bbokit import Optimizer
 from bbokit.acquisition import confidence_bound
 from bbokit.base import require_count
 from bbokit.designs import nested_latin_hypercube
 from bbokit.gp import ClosedFormGP, Limits
 from bbokit.search import AcquisitionSearch
 from bbokit.transforms import has_signal, standardize
-from submissions.btao.model import TruncatedAdditiveModel
+from submissions.btao import levels
+from submissions.btao.heavy import MIN_PAIRS, HeavyModel, beta, paired
+from submissions.btao.levels import HEAVY, LEVEL, LIGHT, Runs, configurations_at, points_at
 
 LIMITS = Limits(lengthscale=(0.02, 0.3, 20.0), scale=(0.01, 1.0, 1e3), noise=(1e-6, 1e-3, 0.5))
+FIT_TOLERANCE = 1e-4
+MIN_INITIAL = 3  # heavy runs in the design, or one more than there are parameters
 SAME_PLACE = 0.01  # of every side: a light run this near to an earlier one repeats it
-
-
-class _Fit(NamedTuple):
-    """The model of the heavy level, and the light losses on its scale."""
-
-    model: TruncatedAdditiveModel
-    beta: float
-    light_of: dict[tuple[Any, ...], float]
-    y_light: np.ndarray
-
-    def bound(self, X: np.ndarray, y_light: np.ndarray) -> np.ndarray:
-        """Equation 15."""
-        mean, variance = self.model.predict(X, y_light)
-        return self.beta * np.sqrt(variance) - mean
+DRAWS_PER_POINT = 50  # random rows to choose new ones from, while the losses carry no signal
 
 
 class Btao(Optimizer):
@@ -79,14 +70,12 @@ class Btao(Optimizer):
         self._rho_max = math.inf if rho_max is None else float(rho_max)
         if not self._delta_low < self._delta_high:
             raise ValueError(f"delta_low must be below delta_high: {delta_low}, {delta_high}")
-        levels = self.api_config.get("level", {}).get("values")
-        others = {name: entry for name, entry in self.api_config.items() if name != "level"}
-        declared = levels is not None and set(levels) == {"light", "heavy"} and bool(others)
-        self.algorithm = "BTAO" if declared else "GP-UCB"
-        self._configs = Space(others) if declared else self.space  # the space without the level
+        configurations = levels.configuration_space(self.api_config)
+        self.algorithm = "BTAO" if configurations else "GP-UCB"
+        self._configs = configurations or self.space
         self._search = AcquisitionSearch(self._configs, self.rng)
-        self._d = sum(c.stop > c.start for c in self._configs.columns.values())
-        self._n_initial = max(3, self._d + 1)
+        self._d = sum(parameter.width > 0 for parameter in self._configs.parameters)
+        self._n_initial = max(MIN_INITIAL, self._d + 1)
         design = nested_latin_hypercube(self._n_initial, self._s, self._configs.dim, self.rng)
         self._design = self._configs.decode(design)
 
@@ -95,144 +84,157 @@ class Btao(Optimizer):
         """The best heavy run. A light result never counts."""
         if self.algorithm == "GP-UCB":
             return super().best
-        heavy = [point["level"] == "heavy" for point in self.history.points()]
+        heavy = [point[LEVEL] == HEAVY for point in self.history.points()]
         return self._best_of(np.where(heavy, self.history.y, np.inf))
 
     def propose(self, n: int) -> list[dict[str, Any]]:
         if self.algorithm == "BTAO":
             return self._two_level_batch(n)
-        # Algorithm 1.
-        history, seen = self.history, len(self.history) + len(self.history.pending)
-        batch = self._design[seen : self._n_initial][:n]
+        return self._one_level_batch(n)
+
+    def _one_level_batch(self, n: int) -> list[dict[str, Any]]:
+        """Algorithm 1: a Latin hypercube, then GP-UCB."""
+        history = self.history
+        n_seen = len(history) + len(history.pending)
+        batch = self._design[n_seen : self._n_initial][:n]
         pending = np.vstack([history.pending, self.space.encode(batch)])
         return batch + self._by_ucb(history.X, history.y, pending, n - len(batch), history.is_new)
 
     def _two_level_batch(self, n: int) -> list[dict[str, Any]]:
         """Algorithm 2: the nested design, then cycles of s light runs and one heavy."""
-        observed, pending = self.history.points(), self.space.decode(self.history.pending)
-        light = np.array([point["level"] == "light" for point in observed], dtype=bool)
-        X, y = self._without_level(observed), self.history.y
-        finished = [point for point, is_light in zip(observed, light) if is_light]
+        light = levels.finished_runs(LIGHT, self.history, self._configs)
+        heavy = levels.finished_runs(HEAVY, self.history, self._configs)
+        batch, n_held_back = self._from_design(n)
+        unfinished = self.space.decode(self.history.pending) + batch
+        waiting = configurations_at(LIGHT, unfinished)
+        promotable = self._new_after(batch, points_at(HEAVY, light.configurations))
+        n_light, n_heavy = self._schedule(
+            n_slots=n - len(batch),
+            light_so_far=len(light.y) + len(waiting),
+            heavy_so_far=len(heavy.y) + len(unfinished) - len(waiting) + n_held_back,
+            n_promotable=len(promotable),
+        )
 
-        first = _at("heavy", self._design[: self._n_initial])
-        ready = ~np.isnan(self.history.loss_of(_at("light", first)))  # D_h lies within D_l
-        batch = self._unseen([*_at("light", self._design), *_chosen(first, ready)])[:n]
-        n_reserved = len(self._unseen(_chosen(first, ~ready)))
+        is_new = partial(self._is_new_light_run, batch)
+        explored = self._by_ucb(light.X, light.y, self._configs.encode(waiting), n_light, is_new)
+        is_repeat = self._repeats_a_light_run(explored, light)
+        model = self._fit_heavy(light, heavy) if n_heavy or is_repeat.any() else None
+        if model and is_repeat.any():
+            batch += points_at(LIGHT, _where(~is_repeat, explored))
+            batch += self._guided_runs(model, light, batch, _where(is_repeat, explored))
+        else:
+            batch += points_at(LIGHT, explored)
+        return batch + self._promote(model, configurations_at(HEAVY, promotable), n_heavy)
 
-        levels = [point["level"] for point in observed + pending + batch]
-        n_light, n_heavy = levels.count("light"), levels.count("heavy") + n_reserved
-        eligible = [p for p in self._unseen(_at("heavy", finished)) if p not in batch]
-        more_light = more_heavy = 0
-        for _ in range(n - len(batch)):
-            due = n_light + more_light >= self._s * (n_heavy + more_heavy + 1)
-            if (due or n_light + more_light >= self._configs.size) and more_heavy < len(eligible):
-                more_heavy += 1
+    def _from_design(self, n: int) -> tuple[list[dict[str, Any]], int]:
+        """Up to ``n`` runs of the nested design, and how many of its heavy runs must still wait.
+
+        A heavy run waits for its light one, so that D_h lies within D_l.
+        """
+        inner = self._design[: self._n_initial]
+        is_ready = ~np.isnan(self.history.loss_of(points_at(LIGHT, inner)))
+        due = points_at(LIGHT, self._design) + points_at(HEAVY, _where(is_ready, inner))
+        held_back = points_at(HEAVY, _where(~is_ready, inner))
+        return self._new_after([], due)[:n], len(self._new_after([], held_back))
+
+    def _schedule(
+        self, n_slots: int, light_so_far: int, heavy_so_far: int, n_promotable: int
+    ) -> tuple[int, int]:
+        """How many of the slots go to light runs, and how many to heavy ones."""
+        n_light = n_heavy = 0
+        for _ in range(n_slots):
+            all_light, all_heavy = light_so_far + n_light, heavy_so_far + n_heavy
+            heavy_is_due = all_light >= self._s * (all_heavy + 1)
+            light_is_used_up = all_light >= self._configs.size
+            if (heavy_is_due or light_is_used_up) and n_heavy < n_promotable:
+                n_heavy += 1
             else:
-                more_light += 1
-
-        def is_new(rows: np.ndarray) -> np.ndarray:
-            return self.history.is_new(batch + _at("light", self._configs.decode(rows)))[
-                len(batch) :
-            ]
-
-        waiting = self._without_level([p for p in pending + batch if p["level"] == "light"])
-        lights = self._by_ucb(X[light], y[light], waiting, more_light, is_new)  # lines 3 to 5
-        spent = np.zeros(len(lights), dtype=bool)
-        if self._guided and lights and has_signal(y[light]):
-            spent = (
-                cdist(self._configs.encode(lights), X[light], "chebyshev").min(axis=1) < SAME_PLACE
-            )
-        fit = self._fit_heavy(observed, light) if more_heavy or spent.any() else None
-        if fit and spent.any():
-            batch += _at("light", _chosen(lights, ~spent))
-            guided = self._by_heavy_bound(fit, X[light], int(spent.sum()), is_new)
-            lights = guided + [p for p in _chosen(lights, spent) if p not in guided]
-            lights = lights[: int(spent.sum())]
-        return batch + _at("light", lights) + self._promote(fit, eligible, more_heavy)
+                n_light += 1
+        return n_light, n_heavy
 
     def _by_ucb(
         self, X: np.ndarray, y: np.ndarray, pending: np.ndarray, n: int, is_new: Callable
     ) -> list[dict[str, Any]]:
-        """``n`` configurations by equation 14; at random while the losses carry no signal."""
+        """Lines 3 to 5: ``n`` configurations by equation 14; at random while there is no signal."""
         if n == 0:
             return []
         if not has_signal(y):
-            rows = self.rng.random((50 * n, self._configs.dim))
+            rows = self.rng.random((DRAWS_PER_POINT * n, self._configs.dim))
             return self._configs.decode(rows[is_new(rows)][:n])
-        z, beta = standardize(y), self._beta(len(y))
-        gp = _light_gp().fit(X, z)
-        rows = self._search.batch(
-            gp, X, z, pending, n, lambda mean, var, _: confidence_bound(mean, var, beta), is_new
-        )
+        weight = beta(self._d, len(y))
+
+        def acquisition(mean: np.ndarray, variance: np.ndarray, best: float) -> tuple:
+            return confidence_bound(mean, variance, weight)
+
+        targets = standardize(y)
+        gp = _light_gp().fit(X, targets)
+        rows = self._search.batch(gp, X, targets, pending, n, acquisition, is_new)
         return self._configs.decode(rows)
 
-    def _fit_heavy(self, observed: list[dict[str, Any]], light: np.ndarray) -> _Fit | None:
-        """Line 7; ``None`` until three configurations have a loss at both levels."""
-        heavy, finished = _chosen(observed, ~light), _chosen(observed, light)
-        paired = ~np.isnan(self.history.loss_of(_at("light", heavy)))  # a warm start may not be
-        if paired.sum() < 3 or not has_signal(self.history.y) or not self._configs.dim:
+    def _fit_heavy(self, light: Runs, heavy: Runs) -> HeavyModel | None:
+        """Line 7; ``None`` until there is enough to fit it to."""
+        if paired(self._configs, light, heavy).sum() < MIN_PAIRS:
             return None
-        scaled, unit = self._scaled(self.history.y)
-        below = {_key(point): value for point, value in zip(finished, scaled[light])}
-        heavy = _chosen(heavy, paired)
-        tam = TruncatedAdditiveModel(self._delta_low / unit, self._delta_high / unit, self._rho_max)
-        y_light = np.array([below[_key(point)] for point in heavy])
-        tam.fit(self._without_level(heavy), y_light, scaled[~light][paired])
-        return _Fit(tam, self._beta(len(heavy)), below, scaled[light])
+        if not has_signal(self.history.y) or self._configs.dim == 0:
+            return None
+        bounds = self._delta_low, self._delta_high
+        return HeavyModel(self._configs, light, heavy, self.history.y, bounds, self._rho_max)
 
     def _promote(
-        self, fit: _Fit | None, eligible: list[dict[str, Any]], n: int
+        self, model: HeavyModel | None, promotable: list[dict[str, Any]], n: int
     ) -> list[dict[str, Any]]:
-        """Line 8: the ``n`` light runs with the highest bound on the heavy level."""
-        if fit is None or not eligible:
-            bound = -self.history.loss_of(_at("light", eligible))
+        """Line 8: heavy runs for the ``n`` light ones with the highest bound on the heavy level."""
+        if model and promotable:
+            promise = model.upper_bound_after_light_run(promotable)
         else:
-            y_light = np.array([fit.light_of[_key(point)] for point in eligible])
-            bound = fit.bound(self._without_level(eligible), y_light)
-        return [eligible[i] for i in np.argsort(-bound, kind="mergesort")[:n]]
+            promise = -self.history.loss_of(points_at(LIGHT, promotable))
+        best_first = np.argsort(-promise, kind="mergesort")
+        return points_at(HEAVY, [promotable[i] for i in best_first[:n]])
 
-    def _by_heavy_bound(
-        self, fit: _Fit, X: np.ndarray, n: int, is_new: Callable
+    def _repeats_a_light_run(self, configurations: list[dict[str, Any]], light: Runs) -> np.ndarray:
+        """Mark the configurations that ``guided`` replaces."""
+        if not (self._guided and configurations and has_signal(light.y)):
+            return np.zeros(len(configurations), dtype=bool)
+        distances = cdist(self._configs.encode(configurations), light.X, "chebyshev")
+        return distances.min(axis=1) < SAME_PLACE
+
+    def _guided_runs(
+        self,
+        model: HeavyModel,
+        light: Runs,
+        batch: list[dict[str, Any]],
+        repeats: list[dict[str, Any]],
     ) -> list[dict[str, Any]]:
-        """The light loss is imputed by its GP, as in the paper's second prediction scenario."""
-        center, spread = fit.y_light.mean(), fit.y_light.std() or 1.0
-        gp = _light_gp().fit(X, (fit.y_light - center) / spread)
-        pool = self._search.candidates(X, fit.y_light)
-        pool = pool[is_new(pool)]
-        bound = fit.bound(pool, center + spread * gp.predict(pool)[0]) if len(pool) else pool[:, 0]
-        return self._configs.decode(pool[np.argsort(-bound)[:n]])
+        """Light runs in place of ``repeats``, where the bound on the heavy level is highest.
 
-    def _scaled(self, losses: np.ndarray) -> tuple[np.ndarray, float]:
-        """Finite losses near 1, and their unit. Bounds on delta allow no shift, only scaling."""
-        if math.isinf(self._delta_low) and math.isinf(self._delta_high):
-            return standardize(losses), 1.0
-        finite = losses[np.isfinite(losses)]
-        unit = float(np.abs(finite).max()) or 1.0
-        return np.minimum(losses / unit, finite.max() / unit + 0.1), unit
+        The light loss is imputed by its GP, as in the paper's second prediction scenario.
+        """
+        center, spread = model.y_light.mean(), model.y_light.std() or 1.0
+        gp = _light_gp().fit(light.X, (model.y_light - center) / spread)
+        pool = self._search.candidates(light.X, model.y_light)
+        pool = pool[self._is_new_light_run(batch, pool)]
+        if len(pool):
+            imputed = center + spread * gp.predict(pool)[0]
+            pool = pool[np.argsort(-model.upper_bound(pool, imputed))[: len(repeats)]]
+        guided_first = points_at(LIGHT, self._configs.decode(pool) + repeats)
+        return self._new_after(batch, guided_first)[: len(repeats)]
 
-    def _beta(self, n: int) -> float:
-        return 0.2 * self._d * math.log(2 * n)
+    def _is_new_light_run(self, batch: list[dict[str, Any]], rows: np.ndarray) -> np.ndarray:
+        points = points_at(LIGHT, self._configs.decode(rows))
+        return self.history.is_new(batch + points)[len(batch) :]
 
-    def _unseen(self, points: list[dict[str, Any]]) -> list[dict[str, Any]]:
-        return _chosen(points, self.history.is_new(points))
-
-    def _without_level(self, points: list[dict[str, Any]]) -> np.ndarray:
-        return np.delete(self.space.encode(points), self.space.columns["level"], axis=1)
+    def _new_after(
+        self, batch: list[dict[str, Any]], points: list[dict[str, Any]]
+    ) -> list[dict[str, Any]]:
+        """Those of ``points`` that are new to the history and to ``batch``."""
+        return _where(self.history.is_new(batch + points)[len(batch) :], points)
 
 
 def _light_gp() -> ClosedFormGP:
-    return ClosedFormGP("rbf", limits=LIMITS, tolerance=1e-4)
+    return ClosedFormGP("rbf", limits=LIMITS, tolerance=FIT_TOLERANCE)
 
 
-def _key(point: dict[str, Any]) -> tuple[Any, ...]:
-    return tuple(value for name, value in sorted(point.items()) if name != "level")
-
-
-def _at(level: str, points: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return [{**point, "level": level} for point in points]
-
-
-def _chosen(points: list[dict[str, Any]], mask: np.ndarray) -> list[dict[str, Any]]:
+def _where(mask: np.ndarray, points: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [point for point, keep in zip(points, mask) if keep]
 
 

@@ -7,6 +7,10 @@ from scipy.special import erfcx, log_ndtr, ndtri
 
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 _FAR = 1e6  # standard deviations: stands in for an infinite bound
+_ERFCX_LIMIT = 35  # standard deviations: beyond them erfcx overflows, and the density is nil
+_LOG_TINY = -700  # exp underflows a little below this
+_TINY = 1e-300
+_BELOW_ONE = 1e-16  # keeps a probability off 1
 
 
 def _mirrored(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -21,8 +25,9 @@ def truncated_moments(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Equations 12 and 13: the mean and variance of a normal cut to [low, high]."""
     a, b, sign = _mirrored((low - mean) / sigma, (high - mean) / sigma)
-    share = np.maximum(-np.expm1(log_ndtr(a) - log_ndtr(b)), 1e-300)  # Z / cdf(b)
-    at_b = np.sqrt(2 / np.pi) / erfcx(-np.minimum(b, 35) / np.sqrt(2)) / share  # pdf(b) / Z
+    share = np.maximum(-np.expm1(log_ndtr(a) - log_ndtr(b)), _TINY)  # Z / cdf(b)
+    hazard = np.sqrt(2 / np.pi) / erfcx(-np.minimum(b, _ERFCX_LIMIT) / np.sqrt(2))  # pdf / cdf at b
+    at_b = hazard / share  # pdf(b) / Z
     at_a = at_b * np.exp((b - a) * (b + a) / 2)
     shift = np.clip(at_a - at_b, a, b)
     spread = 1 + (a - shift) * at_a - (b - shift) * at_b
@@ -42,7 +47,7 @@ def log_box_probability(L: np.ndarray, low: float, high: float, uniform: np.ndar
         given = draws[:, :i] @ L[i, :i]
         a, b, sign = _mirrored((low - given) / L[i, i], (high - given) / L[i, i])
         log_b = log_ndtr(b)
-        below = np.minimum(np.exp(log_ndtr(a) - log_b), 1 - 1e-16)  # cdf(a) / cdf(b)
+        below = np.minimum(np.exp(log_ndtr(a) - log_b), 1 - _BELOW_ONE)  # cdf(a) / cdf(b)
         log_weights += log_b + np.log1p(-below)
         u = np.where(sign < 0, 1 - uniform[:, i], uniform[:, i])
         draws[:, i] = sign * np.clip(_quantile(log_b + np.log(below + u * (1 - below))), a, b)
@@ -52,6 +57,6 @@ def log_box_probability(L: np.ndarray, low: float, high: float, uniform: np.ndar
 
 def _quantile(log_p: np.ndarray) -> np.ndarray:
     """The normal quantile of exp(log_p). Where that underflows, the tail's asymptote."""
-    tail = -2 * (np.minimum(log_p, -700) + _LOG_ROOT_2PI)
-    body = ndtri(np.exp(np.clip(log_p, -700, -1e-16)))
-    return np.where(log_p > -700, body, -np.sqrt(tail - np.log(tail - np.log(tail))))
+    tail = -2 * (np.minimum(log_p, _LOG_TINY) + _LOG_ROOT_2PI)
+    body = ndtri(np.exp(np.clip(log_p, _LOG_TINY, -_BELOW_ONE)))
+    return np.where(log_p > _LOG_TINY, body, -np.sqrt(tail - np.log(tail - np.log(tail))))

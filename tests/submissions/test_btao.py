@@ -117,13 +117,11 @@ def test_the_toys_minimum_is_found_with_6_heavy_and_12_light_runs():
     assert np.median(found) == pytest.approx(-1.5, abs=1e-3)
 
 
-def test_known_optima_and_beta():
+def test_known_optima():
     assert PAIRS["currin"].heavy(np.array([0.2167, 0])) == pytest.approx(-13.7987, abs=1e-4)
     assert PAIRS["currin"].heavy(np.array([13 / 60, 0])) == pytest.approx(PAIRS["currin"].minimum)
     assert PAIRS["park"].heavy(np.array([1, 1, 1, 0])) == pytest.approx(-5.926, abs=1e-3)
     assert -PAIRS["park"].light(np.array([1, 1, 1, 0])) == pytest.approx(1.2 * 5.926 - 1, abs=1e-3)
-    optimizer = Btao(closed_form()[2].build().api_config, 0)
-    assert optimizer._beta(10) == pytest.approx(0.8 * np.log(20)) and len(optimizer._design) == 10
 
 
 @pytest.mark.parametrize("options", [{}, {"guided": False}, {"delta_high": 0, "rho_max": 1}])
