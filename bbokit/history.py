@@ -31,6 +31,10 @@ class History:
         self._observed: list[tuple[Any, ...]] = []
         self._pending: dict[tuple[Any, ...], None] = {}  # a set that keeps its order
         self._losses: dict[tuple[Any, ...], float] = {}
+        # A real value can change in its last digit on the way to a row and back. This maps the
+        # key that comes back to the seen one; `_untraced` has those that it does not cover yet.
+        self._origins: dict[tuple[Any, ...], tuple[Any, ...]] = {}
+        self._untraced: list[tuple[Any, ...]] = []
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_seen" in state:
@@ -77,8 +81,13 @@ class History:
         return np.array([self._losses.get(key, np.nan) for key in self.keys_of(rows)])
 
     def keys_of(self, rows: np.ndarray | list[dict[str, Any]]) -> list[tuple[Any, ...]]:
-        """The key of each row or point."""
-        return self._space.keys_of(rows)
+        """The key of each row or point. The row of a seen point gives that point's own key."""
+        self._trace_round_trips()
+        keys = self._space.keys_of(rows)
+        for i, key in enumerate(keys if self._origins else ()):
+            if key in self._origins and not self.has_seen(key):
+                keys[i] = self._origins[key]
+        return keys
 
     @property
     def n_seen(self) -> int:
@@ -93,8 +102,9 @@ class History:
     def allows(self, key: tuple[Any, ...]) -> bool:
         return self.constraint is None or self.constraint.allows(self._space.point(key))
 
-    def add_pending(self, keys: Iterable[tuple[Any, ...]]) -> None:
+    def add_pending(self, keys: list[tuple[Any, ...]]) -> None:
         self._pending.update(dict.fromkeys(keys))
+        self._untraced += keys
 
     def remove_pending(self, keys: Iterable[tuple[Any, ...]]) -> None:
         """A point that comes back rounded to float32 still answers the pending one."""
@@ -112,6 +122,15 @@ class History:
         self.y = np.concatenate([self.y, losses])
         self._observed += keys
         self._losses.update(zip(keys, losses))
+        self._untraced += keys
+
+    def _trace_round_trips(self) -> None:
+        if not self._untraced:
+            return
+        keys, self._untraced = self._untraced, []
+        for key, returned in zip(keys, self._space.keys_of(self._space.rows_of(keys))):
+            if returned != key and self._origins.get(returned) not in self._losses:
+                self._origins[returned] = key
 
     def _load_values(self, state: dict[str, Any]) -> None:
         """Read a pickle of 0.1, whose keys were the tuples of the parameters' values."""
