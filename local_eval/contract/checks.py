@@ -14,9 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from .harness import CHECKS, MIXED, PLAIN, Fault, Trial, check, key, loss, require
-
-__all__ = ["CHECKS"]
+from . import user_input
+from .harness import MIXED, PLAIN, Check, Fault, Trial, check, key, loss, require
 
 _USE_BASE = "or subclass bbokit.Optimizer"
 
@@ -266,3 +265,9 @@ def silence(make: Any) -> None:
     require(not output.getvalue(), f"it printed {output.getvalue()[:60]!r}")
     for warning in caught:
         raise Fault(f"it warned: {warning.message}")
+
+
+# In the order of their definition, so the study comes first.
+CHECKS = [
+    value for value in [*globals().values(), *vars(user_input).values()] if isinstance(value, Check)
+]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import math
 from typing import Any, Callable, NamedTuple
 
@@ -20,27 +21,34 @@ PLAIN: dict[str, Any] = {name: MIXED[name] for name in ("rate", "shift")}
 
 
 class Check(NamedTuple):
-    """``run`` takes ``make(api_config, seed)`` and raises on a fault. A rule sinks an upload."""
+    """``run`` takes ``make(api_config, seed)`` and raises on a fault. A rule sinks an upload.
+
+    ``needs`` names an attribute without which the check does not apply to an optimizer.
+    """
 
     name: str
     mend: str
     run: Callable[[Any], None]
     is_rule: bool
-
-
-CHECKS: list[Check] = []
+    needs: str = ""
 
 
 class Fault(Exception):
     pass
 
 
-def check(name: str, mend: str, is_rule: bool = False) -> Callable[[Any], Any]:
-    def register(run: Callable[[Any], None]) -> Callable[[Any], None]:
-        CHECKS.append(Check(name, mend, run, is_rule))
-        return run
+def check(name: str, mend: str, is_rule: bool = False, needs: str = "") -> Callable[[Any], Check]:
+    """Make a ``Check`` of the function below."""
 
-    return register
+    def decorate(run: Callable[[Any], None]) -> Check:
+        @functools.wraps(run)
+        def run_if_it_applies(make: Any) -> None:
+            if not needs or hasattr(make(copy.deepcopy(PLAIN), 0), needs):
+                run(make)
+
+        return Check(name, mend, run_if_it_applies, is_rule, needs)
+
+    return decorate
 
 
 def require(condition: Any, fault: str) -> None:
