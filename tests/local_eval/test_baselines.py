@@ -96,6 +96,40 @@ def test_hebo_takes_every_parameter_type_and_failures_and_finds_a_minimum():
     assert min(map(bowl, trial("hebo", SQUARE).run([4] * 9, bowl).suggested)) < 0.02
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("sizes", [[8, 1, 1, 1], [5, 5, 3, 8]])
+def test_smac_suggests_from_a_forest_that_has_every_result(sizes, monkeypatch):
+    from smac.model.random_forest import RandomForest
+
+    trained_on, train = [], RandomForest.train
+
+    def counted(self, X, Y):
+        trained_on.append(len(X))
+        return train(self, X, Y)
+
+    monkeypatch.setattr(RandomForest, "train", counted)
+    trial("smac", SQUARE).run(sizes).require_distinct()
+    # The initial design is 8 points, so the second batch is the first to need a forest.
+    assert trained_on == np.cumsum(sizes)[:-1].tolist()
+
+
+@pytest.mark.slow
+@needs_hebo
+def test_hebo_gets_a_boolean_as_its_own_numeric_type(monkeypatch):
+    from hebo.design_space.design_space import DesignSpace
+
+    types, parse = {}, DesignSpace.parse
+
+    def noted(self, parameters):
+        types.update({parameter["name"]: parameter["type"] for parameter in parameters})
+        return parse(self, parameters)
+
+    monkeypatch.setattr(DesignSpace, "parse", noted)
+    points = trial("hebo", MIXED | {"pair": {"type": "cat", "values": ["a", "b"]}}).suggest(8)
+    assert (types["bias"], types["pair"]) == ("bool", "cat")
+    assert {repr(point["bias"]) for point in points} == {"False", "True"}
+
+
 def test_grid_has_about_a_million_points():
     cube = {name: {"type": "real", "range": (0, 9)} for name in "abcdef"}
     values = {

@@ -16,6 +16,8 @@ from local_eval.optimizers.baselines.peer import Dimension, FailureStandIn, Peer
 
 
 def _parameter(name: str, dimension: Dimension) -> dict[str, Any]:
+    if dimension.boolean:
+        return {"name": name, "type": "bool"}
     if dimension.kind == "choice":
         return {"name": name, "type": "cat", "categories": list(range(dimension.high))}
     kind = "num" if dimension.kind == "unit" else "pow_int" if dimension.log else "int"

@@ -23,6 +23,7 @@ class Dimension(NamedTuple):
     low: int = 0
     high: int = 1
     log: bool = False
+    boolean: bool = False
 
 
 class Peer(AbstractOptimizer):
@@ -42,7 +43,9 @@ class Peer(AbstractOptimizer):
                 continue
             if axis.unordered[0]:
                 self._choices[name] = list(dict.fromkeys(config.get("values") or [False, True]))
-                self.dimensions[name] = Dimension("choice", 0, len(self._choices[name]))
+                self.dimensions[name] = Dimension(
+                    "choice", 0, len(self._choices[name]), boolean=config["type"] == "bool"
+                )
             elif config["type"] == "int" and config.get("range") and axis.warps[0] != "bilog":
                 low, high = map(int, config["range"])
                 self.dimensions[name] = Dimension("int", low, high, axis.warps[0] == "log")

@@ -3,13 +3,14 @@
 import math
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import ConfigSpace
 from joblib import parallel_config
 from smac import HyperparameterOptimizationFacade, Scenario
+from smac.main.config_selector import ConfigSelector
 from smac.main.exceptions import ConfigurationSpaceExhaustedException
 from smac.runhistory import TrialInfo, TrialValue
 
@@ -24,8 +25,26 @@ def _hyperparameter(name: str, dimension: Dimension) -> Any:
     return ConfigSpace.Float(name, (0.0, 1.0))
 
 
+class _UpToDateSelector(ConfigSelector):
+    """Retrains before the first suggestion that follows a result.
+
+    SMAC's own selector retrains after every eighth suggestion, counted from the end of its initial
+    design, whenever the results come. A new iterator goes on from the run history, and retrains.
+    """
+
+    has_news = False
+
+    def __iter__(self) -> Iterator[Any]:
+        while True:
+            self.has_news = False
+            for configuration in super().__iter__():
+                yield configuration
+                if self.has_news:
+                    break
+
+
 class Smac(Peer):
-    """SMAC's defaults, with one evaluation a configuration."""
+    """SMAC's defaults, with one evaluation a configuration and a forest that is up to date."""
 
     def __init__(
         self, api_config: dict[str, Any], seed: int | None = None, budget: int = 128
@@ -46,12 +65,14 @@ class Smac(Peer):
             n_trials=max(budget, 4),
             seed=self.seed,
         )
+        self._selector = _UpToDateSelector(scenario)
         self.facade = HyperparameterOptimizationFacade(
             scenario,
             None,
             intensifier=HyperparameterOptimizationFacade.get_intensifier(
                 scenario, max_config_calls=1
             ),
+            config_selector=self._selector,
             overwrite=True,
             logging_level=False,  # leaves the logging module alone
         )
@@ -87,3 +108,4 @@ class Smac(Peer):
                 cost = value if math.isfinite(value) else self._stand_in(value)
                 self.facade.tell(waiting, TrialValue(cost=cost), save=False)
             self._untold = []
+            self._selector.has_news = True
