@@ -12,7 +12,8 @@ from hebo.acq_optimizers import evolution_optimizer
 from hebo.design_space.design_space import DesignSpace
 from hebo.optimizers.hebo import HEBO
 
-from local_eval.optimizers.baselines.peer import Dimension, FailureStandIn, Peer
+from local_eval.optimizers.baselines.dimensions import Dimension
+from local_eval.optimizers.baselines.peer import FailureStandIn, Peer
 
 
 def _parameter(name: str, dimension: Dimension) -> dict[str, Any]:

@@ -8,7 +8,9 @@ from typing import Any
 import optuna
 from optuna import distributions
 
-from local_eval.optimizers.baselines.peer import Dimension, Peer
+from bbokit.losses import as_loss
+from local_eval.optimizers.baselines.dimensions import Dimension
+from local_eval.optimizers.baselines.peer import Peer
 
 
 @contextlib.contextmanager
@@ -30,12 +32,21 @@ def _distribution(dimension: Dimension) -> Any:
     return distributions.FloatDistribution(0.0, 1.0)
 
 
+def _suggest(trial: Any, name: str, dimension: Dimension) -> Any:
+    if dimension.kind == "choice":
+        return trial.suggest_categorical(name, range(dimension.high))
+    if dimension.kind == "int":
+        return trial.suggest_int(name, dimension.low, dimension.high, log=dimension.log)
+    return trial.suggest_float(name, 0.0, 1.0)
+
+
 class Tpe(Peer):
     """Multivariate TPE, with the constant liar for pending trials."""
 
+    conditional = True
+
     def __init__(self, api_config: dict[str, Any], seed: int | None = None) -> None:
         super().__init__(api_config, seed)
-        self._distributions = {name: _distribution(d) for name, d in self.dimensions.items()}
         with _quiet():
             # Hyperband deals trials to its brackets by a hash of the study's name.
             self.study = optuna.create_study(
@@ -43,15 +54,26 @@ class Tpe(Peer):
             )
 
     def _sampler(self) -> Any:
-        return optuna.samplers.TPESampler(seed=self.seed, multivariate=True, constant_liar=True)
+        # Without groups, TPE would model each conditional parameter on its own.
+        has_conditions = any(dimension.when for dimension in self.dimensions.values())
+        return optuna.samplers.TPESampler(
+            seed=self.seed, multivariate=True, group=has_conditions, constant_liar=True
+        )
 
     def _pruner(self) -> Any:
         return optuna.pruners.NopPruner()
 
     def ask(self, n: int) -> list[tuple[Any, Mapping[str, Any]]]:
         with _quiet():
-            trials = [self.study.ask(self._distributions) for _ in range(n)]
-        return [(trial, trial.params) for trial in trials]
+            return [self._define_by_run() for _ in range(n)]
+
+    def _define_by_run(self) -> tuple[Any, Mapping[str, Any]]:
+        trial = self.study.ask()
+        values: dict[str, Any] = {}
+        for name, dimension in self.dimensions.items():
+            if dimension.is_active(values):
+                values[name] = _suggest(trial, name, dimension)
+        return trial, values
 
     def tell(self, trial: Any, values: dict[str, Any], loss: float) -> None:
         # Samplers ignore a trial in state FAIL and would go back there, so it is told as inf.
@@ -59,12 +81,17 @@ class Tpe(Peer):
             if trial is not None:
                 self.study.tell(trial, loss)
             else:
-                known = {"params": values, "distributions": self._distributions, "value": loss}
-                self.study.add_trial(optuna.trial.create_trial(**known))
+                active = {name: _distribution(self.dimensions[name]) for name in values}
+                self.study.add_trial(
+                    optuna.trial.create_trial(params=values, distributions=active, value=loss)
+                )
 
 
 class GpSampler(Tpe):
     """Optuna's GP sampler, with its defaults."""
+
+    # It models only the parameters that every trial has, and would draw the others at random.
+    conditional = False
 
     def _sampler(self) -> Any:
         return optuna.samplers.GPSampler(seed=self.seed)
@@ -85,7 +112,8 @@ class Bohb(Tpe):
     _LIGHT, _HEAVY = 1, 3  # Hyperband's resource at each level, a factor of 3 apart
 
     def __init__(self, api_config: dict[str, Any], seed: int | None = None) -> None:
-        self._levels = set(api_config.get("level", {}).get("values", ())) == {"light", "heavy"}
+        levels = api_config.get("level", {}).get("values", ())
+        self._levels = sorted(map(str, levels)) == ["heavy", "light"]
         if self._levels:
             api_config = {name: api_config[name] for name in api_config if name != "level"}
         super().__init__(api_config, seed)
@@ -106,9 +134,9 @@ class Bohb(Tpe):
             point = dict(point)
             if not self._levels or point.pop("level") == "heavy":
                 super().observe([point], [loss])
-            elif trials := self._pending[self._key(point)]:
+            elif trials := self._pending[self.space.key(point)]:
                 with _quiet():
-                    trials[-1].report(float("inf") if loss is None else loss, self._LIGHT)
+                    trials[-1].report(as_loss(loss), self._LIGHT)
                     if trials[-1].should_prune():
                         self.study.tell(trials.pop(), state=optuna.trial.TrialState.PRUNED)
                     else:

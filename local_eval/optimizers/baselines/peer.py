@@ -4,57 +4,40 @@ import math
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from bayesmark.abstract_optimizer import AbstractOptimizer
 
-from bbokit import Space
+from bbokit.entries import without_conditions
+from bbokit.losses import as_loss
+from local_eval.optimizers.baselines.dimensions import Translation
+
+_SEEDS = 2**31 - 1  # every library takes a seed below this
 
 
-class Dimension(NamedTuple):
-    """A parameter as a library is told of it.
-
-    ``kind`` is ``choice`` (an index below ``high``), ``int`` (from ``low`` to ``high``, on a log
-    axis if ``log``) or ``unit`` (a float in [0, 1] on the warped axis).
-    """
-
-    kind: str
-    low: int = 0
-    high: int = 1
-    log: bool = False
-    boolean: bool = False
+def library_seed(seed: int | None) -> int:
+    """Without a seed, one from NumPy's global stream, which bayesmark seeds."""
+    return int(np.random.randint(_SEEDS)) if seed is None else seed % _SEEDS
 
 
 class Peer(AbstractOptimizer):
-    """Hands a library the warped axes, and matches each observed point to its pending trial."""
+    """Hands a library its dimensions, and matches each observed point to its pending trial."""
+
+    conditional = False  # whether the library can make use of `when`
+    as_floats = False  # whether it needs every ordered parameter as a float
 
     def __init__(self, api_config: dict[str, Any], seed: int | None) -> None:
         super().__init__(api_config)
-        self.seed = int(np.random.randint(2**31 - 1)) if seed is None else seed % (2**31 - 1)
-        self.dimensions: dict[str, Dimension] = {}
-        self._space = Space(api_config)
-        self._axes = {name: Space({name: api_config[name]}) for name in self._space.names}
-        self._choices: dict[str, list[Any]] = {}
+        self.seed = library_seed(seed)
+        known = api_config if self.conditional else without_conditions(api_config)
+        self._translation = Translation(known, self.as_floats)
+        self.space, self.dimensions = self._translation.space, self._translation.dimensions
         self._pending: dict[tuple[Any, ...], list[Any]] = defaultdict(list)
-        for name, axis in self._axes.items():
-            config = api_config[name]
-            if axis.dim == 0:
-                continue
-            if axis.unordered[0]:
-                self._choices[name] = list(dict.fromkeys(config.get("values") or [False, True]))
-                self.dimensions[name] = Dimension(
-                    "choice", 0, len(self._choices[name]), boolean=config["type"] == "bool"
-                )
-            elif config["type"] == "int" and config.get("range") and axis.warps[0] != "bilog":
-                low, high = map(int, config["range"])
-                self.dimensions[name] = Dimension("int", low, high, axis.warps[0] == "log")
-            else:
-                self.dimensions[name] = Dimension("unit")
 
     @abstractmethod
     def ask(self, n: int) -> list[tuple[Any, Mapping[str, Any]]]:
-        """``n`` pairs of a trial and its values by dimension."""
+        """``n`` pairs of a trial and the values of its active dimensions."""
 
     @abstractmethod
     def tell(self, trial: Any, values: dict[str, Any], loss: float) -> None:
@@ -64,34 +47,18 @@ class Peer(AbstractOptimizer):
         points = []
         asked = self.ask(n_suggestions) if self.dimensions else [(None, {})] * n_suggestions
         for trial, values in asked:
-            points.append({name: self._decode(name, values.get(name)) for name in self._axes})
-            self._pending[self._key(points[-1])].append(trial)
+            points.append(self._translation.point(values))
+            self._pending[self.space.key(points[-1])].append(trial)
         return points
 
     def observe(self, X: Sequence[dict[str, Any]], y: Sequence[float | None]) -> None:
-        self._space.encode(X)
-        for point, loss in zip(X, y, strict=True) if self.dimensions else ():
-            trials = self._pending[self._key(point)]
-            values = {name: self._encode(name, point[name]) for name in self.dimensions}
-            finite = loss if loss is not None and math.isfinite(loss) else math.inf
-            self.tell(trials.pop(0) if trials else None, values, float(finite))
-
-    def _key(self, point: Mapping[str, Any]) -> tuple[Any, ...]:
-        return tuple(point[name] for name in self._axes)
-
-    def _decode(self, name: str, value: Any) -> Any:
-        kind = self.dimensions[name].kind if name in self.dimensions else "constant"
-        if kind == "choice":
-            return self._choices[name][int(value)]
-        if kind == "int":
-            return int(value)
-        return self._axes[name].decode(np.array([[value] if kind == "unit" else []]))[0][name]
-
-    def _encode(self, name: str, value: Any) -> Any:
-        kind = self.dimensions[name].kind
-        if kind == "choice":
-            return self._choices[name].index(value)
-        return int(value) if kind == "int" else self._axes[name].encode([{name: value}]).item()
+        # All are checked before any is told.
+        results = [(self.space.key(p), p, as_loss(loss)) for p, loss in zip(X, y, strict=True)]
+        if not self.dimensions:
+            return
+        for key, point, loss in results:
+            trials = self._pending[key]
+            self.tell(trials.pop(0) if trials else None, self._translation.values(point), loss)
 
 
 class FailureStandIn:

@@ -13,6 +13,8 @@ _GRID_POINTS = 1_000_000
 class RandomSearch(AbstractOptimizer):
     """Uniform on the warped axes. Draws may repeat, since the scale needs them independent."""
 
+    conditional = True
+
     def __init__(self, api_config: dict[str, Any], seed: int | None = None) -> None:
         super().__init__(api_config)
         self._space, self._rng = Space(api_config), np.random.default_rng(seed)

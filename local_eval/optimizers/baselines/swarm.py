@@ -10,7 +10,7 @@ from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
 
-from local_eval.optimizers.baselines.peer import Dimension, Peer
+from local_eval.optimizers.baselines.peer import Peer
 
 _NO_RESULT = 1e300
 
@@ -22,11 +22,10 @@ class ParticleSwarm(Peer):
     particles had not improved, and their personal bests are mended when the losses arrive.
     """
 
+    as_floats = True
+
     def __init__(self, api_config: dict[str, Any], seed: int | None = None) -> None:
         super().__init__(api_config, seed)
-        for name, dimension in self.dimensions.items():
-            if dimension.kind == "int":
-                self.dimensions[name] = Dimension("unit")
         d = max(len(self.dimensions), 1)
         with contextlib.redirect_stdout(io.StringIO()):  # pymoo's note on compiled modules
             self.algorithm = PSO(pop_size=2 * d)
