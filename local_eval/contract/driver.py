@@ -2,108 +2,107 @@
 
 from __future__ import annotations
 
-import importlib
+import contextlib
+import copy
 import inspect
 import os
 import random
 import sys
 import time
-import traceback
 import warnings
-from typing import Any, Callable
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
+from .blame import explain, may_differ_in_image
 from .checks import CHECKS
-from .discovery import find_class, main_argument
-from .harness import MIXED, Check, Fault, require
+from .discovery import find_class
+from .harness import MIXED, Check, require
+from .watching import Clock, OutOfTime, Watched, WatchedAsInBayesmark
 
 LOADS, ONE_CLASS, NO_KEYWORDS = "optimizer.py loads", "one optimizer class", "no keyword arguments"
-_IMPORT_SECONDS = 30
+_IMPORT_SECONDS = 60
+_ADVICE_SHARE = 0.5  # of the time left, for one check: so a slow one leaves some for the next
 
 
-class Watched:
-    """An optimizer whose calls are timed."""
-
-    def __init__(self, optimizer: Any, limits: Limits) -> None:
-        self._optimizer, self._limits, self._spent = optimizer, limits, 0.0
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A copy is the bare optimizer, since the line to the supervisor cannot be pickled."""
-        return _itself, (self._optimizer,)
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(self._optimizer, name)
-
-    def suggest(self, n: int) -> Any:
-        return self._timed(self._optimizer.suggest, n)
-
-    def observe(self, X: Any, y: Any) -> None:
-        self._timed(self._optimizer.observe, X, y)
-
-    def _timed(self, method: Callable[..., Any], *arguments: Any) -> Any:
-        start, limits = time.perf_counter(), self._limits
-        with limits.within(min(limits.call_seconds, limits.study_seconds - self._spent)):
-            result = method(*arguments)
-        self._spent += time.perf_counter() - start
-        return result
-
-
-def _itself(value: Any) -> Any:
-    return value
-
-
-class Limits:
-    """The seconds that one call and one study may take. A call that overruns ends the process."""
-
-    def __init__(self, reporter: Any, call_seconds: float, study_seconds: float) -> None:
-        self.within = reporter.time_limit
-        self.call_seconds, self.study_seconds = call_seconds, study_seconds
+class _Started(BaseException):
+    """Ends ``optimizer.py`` where bayesmark's study would begin."""
 
 
 class Subject:
     """The optimizer under test. Its first three checks load it."""
 
-    def __init__(self, limits: Limits) -> None:
-        self._limits = limits
+    def __init__(self, folder: str, clock: Clock) -> None:
+        self._path, self._clock = os.path.join(folder, "optimizer.py"), clock
+        self._started: Any = None
 
     def checks(self) -> list[Check]:
+        loads = "Mend the error; `python optimizer.py -h` shows it too."
         one_class = "Define one class with suggest and observe."
-        main = "Subclass AbstractOptimizer, and end with experiment_main(YourClass)."
         keywords = "The challenge calls YourClass(api_config): give the rest defaults."
+        main = (
+            "Subclass AbstractOptimizer, let primary_import be None or an installed package, "
+            "and end with experiment_main(YourClass)."
+        )
         return [
-            Check(
-                LOADS, "Mend the error; `python optimizer.py -h` shows it too.", self._load, True
-            ),
+            Check(LOADS, loads, self._load, True),
             Check(ONE_CLASS, one_class, self._find, True),
             Check(NO_KEYWORDS, keywords, self._construct, True),
             Check("experiment_main", main, self._starts, True),
             *CHECKS,
         ]
 
+    def make_as_bayesmark(self, api_config: dict[str, Any], seed: int | None) -> Watched:
+        _seed_global_streams(seed)
+        untouched = copy.deepcopy(api_config)
+        return WatchedAsInBayesmark(self._instance(api_config), untouched)
+
     def make(self, api_config: dict[str, Any], seed: int | None) -> Watched:
-        options = {"seed": seed} if seed is not None and _takes_seed(self._class) else {}
-        if not options and seed is not None:  # as bayesmark seeds a study
-            random.seed(seed)
-            np.random.seed(seed)
-        with self._limits.within(self._limits.call_seconds + _IMPORT_SECONDS):
-            return Watched(self._class(api_config, **options), self._limits)
+        if seed is not None and _takes_seed(self._class):
+            return Watched(self._instance(api_config, seed=seed))
+        _seed_global_streams(seed)
+        return Watched(self._instance(api_config))
+
+    def _instance(self, api_config: dict[str, Any], **options: Any) -> Any:
+        self._clock.check_deadline()
+        with self._clock.within(self._clock.call_seconds + _IMPORT_SECONDS):
+            return self._class(api_config, **options)
 
     def _load(self, make: Any) -> None:
-        with self._limits.within(self._limits.call_seconds + _IMPORT_SECONDS):
-            self._module = importlib.import_module("optimizer")
+        """Run the file as the main program, as bayesmark does, up to ``experiment_main``."""
+        from bayesmark import experiment
+
+        def start(opt_class: Any, args: Any = None) -> None:
+            self._started = opt_class
+            raise _Started
+
+        experiment.experiment_main = start
+        self._module = sys.modules["__main__"] = ModuleType("__main__")
+        self._module.__file__, sys.argv = self._path, [self._path]
+        with open(self._path, "rb") as file:
+            code = compile(file.read(), self._path, "exec", dont_inherit=True)
+        seconds = self._clock.call_seconds + _IMPORT_SECONDS
+        with self._clock.within(seconds), contextlib.suppress(_Started):
+            exec(code, vars(self._module))
 
     def _find(self, make: Any) -> None:
-        self._class = find_class(self._module)
-
-    def _starts(self, make: Any) -> None:
-        require(main_argument(self._module) is not None, "it never calls experiment_main")
-        require(hasattr(self._class, "get_version"), "the class is no AbstractOptimizer")
+        self._class: Any = self._started or find_class(self._module)
 
     def _construct(self, make: Any) -> None:
-        make(dict(MIXED), None)
+        make(copy.deepcopy(MIXED), None)
+
+    def _starts(self, make: Any) -> None:
+        require(self._started, "it never calls experiment_main")
+        require(hasattr(self._class, "get_version"), "the class is no AbstractOptimizer")
+        self._class.get_version()
+
+
+def _seed_global_streams(seed: int | None) -> None:
+    """As bayesmark seeds a study."""
+    if seed is not None:
+        random.seed(seed)
+        np.random.seed(seed)
 
 
 def _takes_seed(cls: type) -> bool:
@@ -112,46 +111,55 @@ def _takes_seed(cls: type) -> bool:
     return "seed" in parameters or (open_ended and hasattr(cls, "propose"))
 
 
-def _explain(error: BaseException, caught: list[Any]) -> str:
-    """The fault, with the last line of the user's code that it passed through."""
-    text = str(error) if isinstance(error, Fault) else f"{type(error).__name__}: {error}"
-    trace = "".join(traceback.format_tb((error.__cause__ or error).__traceback__))
-    for warning in caught:
-        if warning.category.__name__ == "FallbackWarning":
-            trace = str(warning.message)
-            text += ": " + trace.strip().splitlines()[-1]
-            break
-    prefix = f'File "{os.getcwd()}{os.sep}'
-    places = [line.strip()[len(prefix) :] for line in trace.splitlines() if prefix in line]
-    places = [place for place in places if not place.startswith("bbokit")]
-    return text + (" ({})".format(places[-1].replace('"', "")) if places else "")
-
-
 def run_checks(
     reporter: Any,
     folder: str,
     site: str,
-    call_seconds: float,
+    image_modules: list[str],
     study_seconds: float,
+    advice_call_seconds: float,
+    advice_seconds: float,
     done: list[str],
 ) -> None:
-    """Report each check that is not ``done`` as it starts, and again with its ``fault``."""
+    """Report each check that is not ``done`` as it starts, and again with its outcome.
+
+    ``site`` is one more folder to import from. ``image_modules`` is empty in the image; elsewhere
+    an error that one of them may have caused is reported as ``skipped``, and not as a ``fault``.
+    """
+    import bayesmark  # noqa: F401 - an interpreter without it is refused, and not the upload
+
     os.chdir(folder)
     sys.path[:0] = [folder, site]
-    subject = Subject(Limits(reporter, call_seconds, study_seconds))
+    clock = Clock(reporter, study_seconds)
+    subject = Subject(folder, clock)
+    advice_ends = None
     for check in subject.checks():
         loads = check.name in (LOADS, ONE_CLASS, NO_KEYWORDS)
         if check.name in done and not loads:
             continue
-        event: dict[str, Any] = {"name": check.name, "mend": check.mend, "rule": check.is_rule}
+        if not check.is_rule:
+            now = time.monotonic()
+            advice_ends = advice_ends or now + advice_seconds
+            clock.deadline = now + _ADVICE_SHARE * (advice_ends - now)
+            clock.call_seconds = advice_call_seconds
+        event = {"name": check.name, "mend": check.mend, "is_rule": check.is_rule, "fault": ""}
         reporter.send(event)
-        with warnings.catch_warnings(record=True) as caught:
-            try:
-                check.run(subject.make)
-                event["fault"] = ""
-            except (Exception, SystemExit) as error:
-                event["fault"] = _explain(error, caught)
-        reporter.send(event)
-        # After these, every other check would repeat the same fault.
-        if event["fault"] and (loads or check.name == CHECKS[0].name):
+        outcome = _outcome(check, subject, folder, image_modules)
+        reporter.send({**event, **outcome})
+        # After these, every other check would meet the same error.
+        if outcome and (loads or check.name == CHECKS[0].name):
             break
+
+
+def _outcome(check: Check, subject: Subject, folder: str, modules: list[str]) -> dict[str, str]:
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            check.run(subject.make_as_bayesmark if check.is_rule else subject.make)
+        except OutOfTime:
+            return {"skipped": "it needs more time than --advice-limit leaves"}
+        except (Exception, SystemExit) as error:
+            fault = explain(error, caught, folder)
+            if modules and may_differ_in_image(error, modules):
+                return {"skipped": f"only the image can tell; here, {fault}"}
+            return {"fault": fault}
+    return {}

@@ -1,6 +1,6 @@
 """Finds what Python 3.6 cannot run: newer syntax, and the common newer library names.
 
-Only ``bbokit check --python`` with a real 3.6 can find everything.
+Only a run in the image can find everything.
 """
 
 import ast
@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Iterator
 
 from local_eval.image.packages import NEWER_MODULES
+from local_eval.usercode.parsing import parse
 
 _NEWER_NAMES = {
     f"{module}.{name}"
@@ -37,25 +38,28 @@ _SYNTAX = {
 }
 
 
-def unguarded_nodes(node: ast.AST) -> Iterator[ast.AST]:
+def unguarded_nodes(node: ast.AST, in_functions: bool = True) -> Iterator[ast.AST]:
     """Every node, except code that is only tried, or that depends on the Python version."""
     yield node
     children = list(ast.iter_child_nodes(node))
     if isinstance(node, ast.Try):
         caught = " ".join(ast.unparse(h.type) if h.type else "ImportError" for h in node.handlers)
-        if re.search("ImportError|ModuleNotFoundError|AttributeError", caught):
+        if re.search(r"ImportError|ModuleNotFoundError|AttributeError|Exception\b", caught):
             children = [child for child in children if child not in node.body]
-    elif isinstance(node, ast.If) and re.search(
-        "TYPE_CHECKING|version_info", ast.unparse(node.test)
+    elif (
+        isinstance(node, ast.If)
+        and re.search("TYPE_CHECKING|version_info", ast.unparse(node.test))
+        or isinstance(node, ast.FunctionDef)
+        and not in_functions
     ):
         children = []
     for child in children:
-        yield from unguarded_nodes(child)
+        yield from unguarded_nodes(child, in_functions)
 
 
 def faults(name: str, source: bytes, backports: Collection[str] = ()) -> list[str]:
-    """One message a fault of ``source``, whose annotations are already strings."""
-    tree = ast.parse(source)
+    """One message a fault of ``source``. Raises ``SyntaxError`` if no Python can read it."""
+    tree = parse(source)
     text = source.decode(errors="replace").lstrip("\ufeff")
     found = [(node, what) for node in ast.walk(tree) if (what := _newer_syntax(node, text))]
     found += [(n, what) for n in unguarded_nodes(tree) if (what := _newer_name(n, backports))]
@@ -68,6 +72,9 @@ def _newer_syntax(node: ast.AST, text: str) -> str | None:
         return ast.get_source_segment(text, part) or ""
 
     match node:
+        case ast.ImportFrom(module="__future__", names=names):
+            if any(alias.name == "annotations" for alias in names):
+                return "postponed annotations"
         case ast.FunctionDef(args=args) | ast.Lambda(args=args) if args.posonlyargs:
             return "positional-only parameters"
         case ast.JoinedStr(values=values):

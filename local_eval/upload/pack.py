@@ -3,97 +3,157 @@
 import ast
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from local_eval.errors import UserError
-from local_eval.image import packages as image
-from local_eval.upload import language
-from local_eval.upload.wheels import collect_wheels, top_level_modules
+from local_eval.image import installables
+from local_eval.upload import requirements
+from local_eval.upload.distributions import Distribution, distributions_in, name_in_filename
+from local_eval.upload.reading import LEFT_BEHIND, read_source
+from local_eval.upload.resolving import Resolver, dependencies
+from local_eval.upload.shipped import archive_faults
 from local_eval.usercode import sources
-from local_eval.usercode.downgrade import downgrade
+from local_eval.usercode.archives import read_zip
+from local_eval.usercode.downgrade import downgraded
+from local_eval.usercode.parsing import parse
+
+
+class Upload(NamedTuple):
+    files: dict[str, bytes]
+    warnings: list[str]
+
+
+def pack(folder: Path, leave_out: Path | None = None, refresh: bool = False) -> Upload:
+    """A folder's upload. Refuses one that uses code which Python 3.6 cannot run."""
+    files, warnings = with_archives(source_files(folder, leave_out), folder, refresh)
+    reading = read_source(files)
+    if faults := reading.language:
+        more = f" (and {len(faults) - 1} more, which `bbokit check` lists)" if faults[1:] else ""
+        raise UserError(f"{faults[0]}; rewrite it for the challenge's image{more}")
+    warnings += [
+        f"{fault}; name it in requirements.txt, or do without" for fault in reading.imports
+    ]
+    warnings += [f"{fault}; packed, since nothing seems to import it" for fault in reading.unused]
+    return Upload(files, warnings)
+
+
+def upload_files(target: Path) -> dict[str, bytes]:
+    """The files of a zip, or of a folder as ``pack`` would zip it. The source is not judged."""
+    if not target.is_file():
+        return with_archives(source_files(target), target).files
+    files = read_zip(target)
+    for fault in archive_faults(files):
+        raise UserError(f"{target}: {fault}; unpack it, and let `bbokit pack` add the archives")
+    return files
 
 
 def source_files(folder: Path, leave_out: Path | None = None) -> dict[str, bytes]:
-    """The folder's own files, and the parts of the kit that they build on."""
+    """The folder's own files and the parts of the kit that they build on, for Python 3.6."""
     if not (folder / "optimizer.py").is_file():
         raise UserError(f"{folder} has no optimizer.py; `bbokit new NAME` makes a working folder")
     files = {
         name: content
         for name, content in sources.folder_files(folder).items()
-        if not name.endswith(".whl")  # those that are needed come back through requirements.txt
-        and not (name.startswith("upload_") and name.endswith(".zip"))
+        if not ("/" in name and name.endswith(".whl"))  # requirements.txt may bring one to the top
+        and not _is_an_upload(name, content)
         and not (leave_out and (folder / name).resolve() == leave_out.resolve())
     }
+    return downgraded(_kit_files(files) | files)
+
+
+def with_archives(files: dict[str, bytes], folder: Path, refresh: bool = False) -> Upload:
+    """``files`` with the archives to install, and the two lists that name exactly those."""
+    laid = distributions_in(files)
+    packages = Resolver(folder.resolve(), laid, refresh).resolve()
+    listed = installables.listed_order(files)
+    packages = _in_the_order_listed(packages, listed)
+    filenames = [package.filename for package in packages]
+
+    replaced = {installables.ORDER_FILE, *(package.filename for package in laid)}
+    packed = {name: content for name, content in files.items() if name not in replaced}
+    packed |= {package.filename: package.content for package in packages}
+    packed[requirements.FILE] = _lines([f"{p.name}=={p.version}" for p in packages])
+    if packages and (listed or _order_matters(packages)):
+        packed[installables.ORDER_FILE] = _lines(filenames)
+
+    warnings = list(_left_out(laid, packages))
+    if listed and listed != filenames:
+        order = ", ".join(filenames) or "nothing to install"
+        warnings.append(f"{installables.ORDER_FILE} is rewritten to match the zip: {order}")
+    return Upload(packed, warnings)
+
+
+def _is_an_upload(name: str, content: bytes) -> bool:
+    if not name.endswith(".zip"):
+        return False
+    members = set(installables.member_names(name, content))
+    return name.startswith("upload_") or {"optimizer.py", requirements.FILE} <= members
+
+
+def _kit_files(files: Mapping[str, bytes]) -> dict[str, bytes]:
     used = sources.kit_files_used_by(files)
-    carried = {name: content for name, content in used.items() if name.startswith("submissions/")}
-    if any(name.startswith("bbokit/") for name in used):
-        library = sources.folder_files(sources.KIT_ROOT / "bbokit", inputs_only=True)
-        carried |= {f"bbokit/{name}": content for name, content in library.items()}
-    return carried | files
+    if not any(name.startswith(("bbokit/", "submissions/")) for name in used):
+        return {}
+    imported = [
+        module
+        for name, source in files.items()
+        if name.endswith(".py")
+        for module in (*sources.imported_modules(source), *_created_by_name(source))
+        if module.startswith("submissions")
+    ]
+    methods = sources.kit_files_used_by({"uses.py": _lines([f"import {m}" for m in imported])})
+    carried = {name: methods[name] for name in methods if name.startswith("submissions/")}
+    library = sources.folder_files(sources.KIT_ROOT / "bbokit", inputs_only=True)
+    carried |= {f"bbokit/{name}": content for name, content in library.items()}
+    return {name: carried[name] for name in carried if not name.startswith(LEFT_BEHIND)}
 
 
-def with_wheels(files: dict[str, bytes], folder: Path) -> dict[str, bytes]:
-    wheels = collect_wheels(folder.resolve())
-    pins = "".join(f"{wheel.name}=={wheel.version}\n" for wheel in wheels)
-    return files | {"requirements.txt": pins.encode()} | {w.filename: w.content for w in wheels}
+def _created_by_name(source: bytes) -> Iterator[str]:
+    """The modules behind calls such as ``bbokit.create("auto", ...)``."""
+    try:
+        tree = parse(source)
+    except SyntaxError:
+        return
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(
+                func=ast.Name(id="create") | ast.Attribute(attr="create"),
+                args=[ast.Constant(value=str(name)), *_],
+            ) if name.isidentifier():
+                yield f"submissions.{name}.optimizer"
 
 
-def downgraded(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    return {
-        name: downgrade(name, data) if name.endswith(".py") else data
-        for name, data in files.items()
-    }
+def _in_the_order_listed(packages: list[Distribution], listed: list[str]) -> list[Distribution]:
+    """The user's order, by package name, but never a package before one that it needs."""
+    by_name = {package.name: package for package in packages}
+    by_filename = {package.filename: package.name for package in packages}
+    ordered: list[Distribution] = []
+
+    def place(name: str) -> None:
+        if package := by_name.pop(name, None):
+            for need in dependencies(package):
+                place(need.name)
+            ordered.append(package)
+
+    for filename in [*listed, *by_filename]:
+        place(by_filename.get(filename) or name_in_filename(filename))
+    return ordered
 
 
-def language_faults(files: Mapping[str, bytes]) -> list[str]:
-    """What Python 3.6 cannot run in files that are ready for upload."""
-    found, backports = [], _own_modules(files)
-    for name, source in files.items():
-        if name.endswith(".py"):
-            found += language.faults(name, source, backports)
-    return found
+def _order_matters(packages: list[Distribution]) -> bool:
+    names = {package.name for package in packages}
+    if len(names) > 1 and not all(package.is_wheel for package in packages):
+        return True  # a setup.py may import another of them
+    return any(need.name in names for package in packages for need in dependencies(package))
 
 
-def import_faults(files: Mapping[str, bytes]) -> Iterator[str]:
-    """The imports, reached from ``optimizer.py``, that the image cannot serve."""
-    available = image.MODULES | image.NEWER_MODULES | _own_modules(files)
-    queue, visited = ["optimizer.py"], set()
-    while queue:
-        name = queue.pop()
-        if name in visited or name not in files:
-            continue
-        visited.add(name)
-        for node in language.unguarded_nodes(ast.parse(files[name])):
-            for parts in _imported_paths(node, name):
-                if parts[0] not in available:
-                    line = getattr(node, "lineno", 1)
-                    yield f"{name}, line {line}: the image has no package {parts[0]!r}"
-                    break
-                for depth in range(1, len(parts) + 1):
-                    stem = "/".join(parts[:depth])
-                    queue += [f"{stem}.py", f"{stem}/__init__.py"]
+def _left_out(laid: list[Distribution], packages: list[Distribution]) -> Iterator[str]:
+    packed = {package.name: package.filename for package in packages}
+    for package in laid:
+        if package.filename not in packed.values():
+            other = packed.get(package.name, "the image's version")
+            yield f"{package.filename} is left out: {package.misfit or f'{other} takes its place'}"
 
 
-def pack(folder: Path, leave_out: Path | None = None) -> dict[str, bytes]:
-    files = with_wheels(downgraded(source_files(folder, leave_out)), folder)
-    if faults := language_faults(files):
-        more = f" (and {len(faults) - 1} more, which `bbokit check` lists)" if faults[1:] else ""
-        raise UserError(f"{faults[0]}; rewrite it for the challenge's image{more}")
-    return files
-
-
-def _own_modules(files: Mapping[str, bytes]) -> set[str]:
-    modules = {name.split("/")[0].split(".")[0] for name in files if name.endswith((".py", ".so"))}
-    for name, content in files.items():
-        if name.endswith(".whl"):
-            modules |= top_level_modules(content)
-    return modules
-
-
-def _imported_paths(node: ast.AST, importer: str) -> list[list[str]]:
-    if isinstance(node, ast.Import):
-        return [alias.name.split(".") for alias in node.names]
-    if not isinstance(node, ast.ImportFrom):
-        return []
-    package = importer.split("/")[: -node.level] if node.level else []
-    base = package + (node.module.split(".") if node.module else [])
-    return [[*base, alias.name] for alias in node.names]
+def _lines(lines: list[str]) -> bytes:
+    return "".join(f"{line}\n" for line in lines).encode()

@@ -1,13 +1,25 @@
 """Rewrites annotations as strings, so that Python 3.6 never evaluates them. No line moves."""
 
 import ast
+import contextlib
 import io
 import itertools
 import tokenize
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from local_eval.errors import UserError
+from local_eval.usercode.parsing import parse
+
+
+def downgraded(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Source that does not parse stays as it is."""
+    lowered = dict(files)
+    for name in files:
+        if name.endswith(".py"):
+            with contextlib.suppress(UserError):
+                lowered[name] = downgrade(name, files[name])
+    return lowered
 
 
 def downgrade(name: str, source: bytes) -> bytes:
@@ -15,7 +27,7 @@ def downgrade(name: str, source: bytes) -> bytes:
     try:
         encoding, _ = tokenize.detect_encoding(io.BytesIO(source).readline)
         text = source.decode(encoding)
-        tree = ast.parse(text)
+        tree = parse(text)
     except SyntaxError as error:
         raise UserError(f"{name}, line {error.lineno or 1}: {error.msg}") from None
     except ValueError as error:
@@ -34,8 +46,9 @@ def downgrade(name: str, source: bytes) -> bytes:
                     (node, "" if alone and not kept else f"from __future__ import ({features}{{}})")
                 )
     postponed = bool(edits)
+    typing_names = _typing_names(tree)
     for annotation in _annotations(tree):
-        is_new = any(isinstance(part, ast.BinOp | ast.Subscript) for part in ast.walk(annotation))
+        is_new = any(_is_new(part, typing_names) for part in ast.walk(annotation))
         if (postponed or is_new) and not isinstance(annotation, ast.Constant):
             quoted = ascii(ast.unparse(annotation)).replace("{", "{{").replace("}", "}}")
             edits.append(
@@ -62,3 +75,18 @@ def _annotations(tree: ast.AST) -> Iterator[ast.expr]:
         for field in ("annotation", "returns"):
             if annotation := getattr(node, field, None):
                 yield annotation
+
+
+def _typing_names(tree: ast.AST) -> set[str]:
+    names = {"typing"}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom) and node.module == "typing":
+            names |= {alias.asname or alias.name for alias in node.names}
+    return names
+
+
+def _is_new(node: ast.AST, typing_names: set[str]) -> bool:
+    """``List[int]`` is old, and stays: code that reads its annotations may expect no string."""
+    if isinstance(node, ast.Subscript):
+        return ast.unparse(node.value).split(".")[0] not in typing_names
+    return isinstance(node, ast.BinOp)

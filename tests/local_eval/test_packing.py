@@ -71,7 +71,7 @@ def test_wheels_are_for_the_image_and_only_those_that_it_lacks(cli, refused, pla
     (folder / "requirements.txt").write_text(lines, encoding="utf-16")
     files = archive.read_zip(Path(cli("pack p").strip()))
     wheels = {"top-1.0-py3-none-any.whl", "old-1.0-cp36-cp36m-manylinux1_x86_64.whl"}
-    assert files.keys() == {"optimizer.py", "requirements.txt", *wheels}
+    assert files.keys() == {"optimizer.py", "requirements.txt", "install_order.txt", *wheels}
     assert files["requirements.txt"] == b"old==1.0\ntop==1.0\n"
     assert files["optimizer.py"] == (folder / "optimizer.py").read_bytes()
     assert cli("check upload_p.zip --json")["ok"]
@@ -105,7 +105,7 @@ OLDER = [
 
 @pytest.mark.parametrize("code", NEWER)
 def test_newer_code_is_refused_with_its_file_and_line(code, refused, plain):
-    (plain("p") / "extra.py").write_text(f"x = 1\n{code}\n")
+    (plain("p", head="import extra\n") / "extra.py").write_text(f"x = 1\n{code}\n")
     assert "extra.py, line 2: Python 3.6" in refused("pack p") and not Path("upload_p.zip").exists()
 
 
@@ -145,7 +145,7 @@ def test_check_names_the_fault(fault, check, words, cli, plain):
     folder = plain("p", **(fault or {}))
     if fault is None:
         (folder / "optimizer.py").write_text("x = 1\n")
-    limit = 16 if check == "the time limit" else 640
+    limit = 1 if check == "the time limit" else 640
     assert words in failures(cli(f"check p --json --time-limit {limit}", status=1))[check]
 
 
