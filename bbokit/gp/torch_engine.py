@@ -77,10 +77,7 @@ class GPyTorchGP(GP):
         self.model.set_train_data(self._tensor(X), self._tensor(y), strict=False)
         self.model.eval()
         self.noise = float(self.model.likelihood.noise.item())
-        self.lengthscales = np.ones(X.shape[1])
-        fitted = self.model.covar_module.base_kernel.lengthscale
-        if fitted is not None and fitted.numel() in (1, X.shape[1]):
-            self.lengthscales *= _array(fitted).ravel()
+        self.lengthscales = _lengthscales(self.model.covar_module, X.shape[1])
         return self
 
     def predict(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -141,6 +138,35 @@ class GPyTorchGP(GP):
                 options={"maxiter": _MAX_STEPS, "ftol": _TOLERANCE},
             )
         torch.nn.utils.vector_to_parameters(self._tensor(found.x), parameters)
+
+
+def _lengthscales(kernel: Any, dim: int) -> np.ndarray:
+    """For each column, the shortest lengthscale that any part of ``kernel`` has for it.
+
+    A column with none, as under a linear kernel, gets the geometric mean of the others, which
+    leaves its side of a trust region as it is.
+    """
+    shortest = np.full(dim, np.inf)
+    for columns, lengthscales in _parts_with_lengthscales(kernel, np.arange(dim)):
+        np.minimum.at(shortest, columns, lengthscales)
+    known = np.isfinite(shortest)
+    shortest[~known] = np.exp(np.log(shortest[known]).mean()) if known.any() else 1.0
+    return shortest
+
+
+def _parts_with_lengthscales(
+    module: Any, columns: np.ndarray, is_sliced: bool = False
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The columns and lengthscales of each kernel in ``module``, whose input is ``columns``."""
+    if isinstance(module, gpytorch.kernels.Kernel):
+        if module.active_dims is not None and not is_sliced:
+            columns = columns[_array(module.active_dims).ravel()]
+        if module.lengthscale is not None and module.lengthscale.numel() in (1, len(columns)):
+            yield columns, _array(module.lengthscale).ravel() * np.ones(len(columns))
+    # A ScaleKernel takes over the active_dims of its base, and applies them in its place.
+    slices_for_child = isinstance(module, gpytorch.kernels.ScaleKernel)
+    for child in module.children():
+        yield from _parts_with_lengthscales(child, columns, slices_for_child)
 
 
 def _array(tensor: Any) -> np.ndarray:

@@ -117,6 +117,28 @@ def test_a_users_kernel_is_fitted_and_left_unchanged():
     assert kernel.variance.item() == before
 
 
+def rbf(*columns):
+    return gpytorch.kernels.RBFKernel(ard_num_dims=len(columns), active_dims=columns)
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        gpytorch.kernels.ScaleKernel(gpytorch.kernels.MaternKernel(ard_num_dims=3)),
+        rbf(2, 0, 1),
+        gpytorch.kernels.ScaleKernel(rbf(1, 2)),
+        rbf(1) * gpytorch.kernels.ScaleKernel(rbf(2, 0)),
+        gpytorch.kernels.ScaleKernel(rbf(2) + rbf(1)) + gpytorch.kernels.LinearKernel(),
+    ],
+    ids=["scaled", "reordered", "scaled subset", "product", "sum"],
+)
+def test_a_users_kernel_gives_each_column_its_own_lengthscale(kernel):
+    X = np.random.default_rng(0).random((30, 3))
+    y = np.sin(12 * X[:, 2]) + 0.3 * X[:, 1]  # fast in the last column, slow in the one before
+    lengthscales = make_gp(kernel, "gpytorch").fit(X, y).lengthscales
+    assert lengthscales.argmin() == 2 and lengthscales[1] > 2 * lengthscales[2]
+
+
 @pytest.mark.parametrize(
     "options", [{"kernel": "cubic"}, {"engine": "jax"}, {"engine": "gpytorch", "device": "abacus"}]
 )
