@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from bayesmark.random_search import suggest_dict
 
 from bbokit import minimize
 from local_eval.contract.harness import MIXED, PLAIN, loss
+from local_eval.contract.user_input import BRANCHING
 from local_eval.optimizers.baselines.simple import RandomSearch
 from submissions.gpei.optimizer import GpEi
 from submissions.refine.optimizer import Refine, division_number
@@ -69,9 +71,20 @@ def test_a_cut_that_is_never_observed_does_not_stall_it():
 
 def test_soo_follows_its_sweeps():
     # By hand: the root; its children; the best child; then depth 1 alone while sqrt(t) < 2.
-    X = minimize(lambda p: abs(p["x0"] - 0.8), Soo(cube(1, 0, 1), 0), 11, 1).X
+    X = minimize(lambda p: abs(p["x0"] - 0.8), Soo(cube(1, 0, 1), 0, depth_power=0.5), 11, 1).X
     expected = np.array([27, 9, 45, 39, 51, 21, 33, 3, 15, 43, 47]) / 54
     np.testing.assert_allclose([point["x0"] for point in X], expected)
+
+
+def test_soo_leaves_its_first_point_on_sphere_unless_the_depth_limit_is_the_square_root():
+    def best(**options):
+        return minimize(sphere, Soo(cube(5), 0, **options), 50, 1).loss
+
+    assert best(depth_power=1) < best() < best(depth_power=0.5) == pytest.approx(5 * 2.5**2)
+
+
+def test_bamsoo_on_sphere_is_within_a_factor_of_three_of_the_paper():
+    assert minimize(sphere, Soo(cube(5), 0, bamsoo=True), 50, 1).loss < 3 * 0.665  # Table 2
 
 
 def test_bamsoo_skips_poor_cells():
@@ -94,3 +107,51 @@ def test_gpei_counts_a_warm_start_and_spreads_a_batch():
     assert sphere(batch[0]) < 1
     rows = optimizer.space.encode(batch)
     assert np.linalg.norm(rows[:, None] - rows, axis=-1)[np.triu_indices(4, 1)].min() > 1e-4
+
+
+def test_refine_cuts_ordinals_and_steps_and_leaves_conditions_whole():
+    space = {
+        "size": {"type": "ordinal", "values": list("zyxwvutsr")},
+        "even": {"type": "int", "range": (0, 16), "step": 2},
+        "n": {"type": "int", "range": (1, 9)},
+        "extra": {"type": "real", "range": (0, 1), "when": {"n": [1, 2]}},
+    }
+    optimizer = Refine(space, 0, 20)  # two axes in three pieces each
+    minimize(lambda point: ord(point["size"]) + point["even"], optimizer, 5, 1)
+    batch = optimizer.suggest(40)
+    inner = optimizer._inner.api_config
+    assert inner["size"]["values"][-3:] == list("tsr") and len(inner["size"]["values"]) <= 4
+    assert inner["even"]["range"][1] <= 6 and inner["even"]["step"] == 2
+    assert {point["n"] for point in batch} == set(range(1, 10))
+    optimizer.withdraw(batch[1:])
+    assert optimizer._inner.history.pending_points() == batch[:1]
+
+
+def test_a_plain_inner_optimizer_is_told_the_full_points_that_it_asked_for():
+    class Plain:
+        def __init__(self, api_config):
+            self.api_config, self.asked, self.told = api_config, [], []
+            self.random = np.random.RandomState(0)
+            made.append(self)
+
+        def suggest(self, n):
+            self.asked += suggest_dict([], [], self.api_config, n, self.random)
+            return self.asked[-n:]
+
+        def observe(self, X, y):
+            self.told += X
+
+    made, space = [], BRANCHING | {"tenth": {"type": "real", "range": (0, 1), "step": 0.1}}
+    optimizer = Refine(space, 0, budget=1, inner=Plain)
+    optimizer.observe([{"kernel": "linear", "tenth": 0.0}], [1.0])
+    batch = minimize(loss, optimizer, 1, 4).X
+    optimizer.suggest(4)
+    assert all(point["tenth"] == round(point["tenth"], 1) for point in batch)
+    assert set(made[0].told[0]) == set(space) and made[0].told[1:5] == made[0].asked[:4]
+
+
+def test_soo_offers_a_withdrawn_cell_again():
+    optimizer = Soo(cube(2), 0)
+    batch = optimizer.suggest(3)
+    optimizer.withdraw(batch[1:])
+    assert optimizer.suggest(2) == batch[1:]

@@ -22,6 +22,8 @@ from local_eval.tables import Table
 
 _SINGLE_LEVEL = {"GP-BO": "gp-ucb", "TPE": "tpe", "SMAC": "smac", "Random": "random"}
 _REAL_HEAVY_RUNS = 12
+_REPORTED_HEAVY_RUNS = (10, 20)
+_REGRET_FLOOR = 1e-8  # keeps a regret of 0 on the plot's log axis
 _FINDINGS = {
     "svm": "BTAO and BOHB reach the best error first, BTAO twice as fast as GP-BO",
     "net": "BTAO, TPE, GP-BO and SMAC all reach about 1.6%, BTAO sooner than GP-BO and SMAC",
@@ -40,11 +42,11 @@ def _synthetic(lab: Lab) -> Results:
     rows, panels = [], {}
     for problem in problems:
         regrets = {
-            name: (x, np.maximum(values - PAIRS[problem.data].minimum, 1e-8))
+            name: (x, np.maximum(values - PAIRS[problem.data].minimum, _REGRET_FLOOR))
             for name, (x, values) in traces.by_evaluation(runs[problem.name]).items()
         }
         panels[problem.data] = regrets
-        for n in (10, 20):
+        for n in _REPORTED_HEAVY_RUNS:
             medians = (np.median(values[:, n - 1]) for _, values in regrets.values())
             rows.append([problem.data, str(n), *(f"{median:.2g}" for median in medians)])
     notes = [

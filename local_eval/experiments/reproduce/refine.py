@@ -31,6 +31,7 @@ _METHODS = {
 }
 _SMAC = ["SMAC", "Ref+SMAC"]
 _CHEAP = [name for name in _METHODS if name not in _SMAC]
+_HARTMANN_OFFSET, _HARTMANN_SCALE = 2.58, 1.94  # of the rescaled form, which the paper's row fits
 # Tables 2 and 5, in the order of _METHODS, as mean/standard error, with the units multiplied out.
 _PAPER = {
     "sphere5": "0.420/0.04 0.0145/0.001 12.5/0.8 0.694/0.05 17.4/1 0.883/0.04 21.4/0.3 0.665/0.09",
@@ -57,8 +58,9 @@ def _compare(
         name = problem.data if problem.model == "fn" else problem.model
         best = np.array([[s.loss.min() for s in runs[problem.name][method]] for method in methods])
         if name == "hartmann6":
-            best = (best - 2.58) / 1.94
-        best *= 100 if problem.metric == "error" else 1
+            best = (best - _HARTMANN_OFFSET) / _HARTMANN_SCALE
+        if problem.metric == "error":
+            best *= 100
         printed = dict(zip(_METHODS, _PAPER[name].split()))
         rows.append([name, "ours", *map(mean_and_error, best)])
         rows.append(["", "paper", *(printed[method].replace("/", " ± ") for method in methods)])
@@ -73,8 +75,11 @@ def _functions(lab: Lab, methods: Sequence[str], shift: bool = False) -> Results
     functions = [FUNCTIONS[name] for name in _PAPER if name in FUNCTIONS]
     problems = [replace(f.spec(shift), schedule=(10 * f.dim, 1)) for f in functions]
     notes = ["Hartmann is in the rescaled form -(2.58 + sum) / 1.94, which the paper's row fits."]
-    notes += ["Our optima are shifted, and the paper's are not."] * shift
-    return _compare(lab, "Table 2: B = 10d" + ", shifted" * shift, methods, problems, notes)
+    title = "Table 2: B = 10d"
+    if shift:
+        title += ", shifted"
+        notes.append("Our optima are shifted, and the paper's are not.")
+    return _compare(lab, title, methods, problems, notes)
 
 
 def _tuning(model: str, data: str, factory: str) -> ProblemSpec:
