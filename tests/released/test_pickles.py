@@ -26,7 +26,7 @@ def test_it_goes_on_with_its_whole_history(path):
     losses = [math.inf if loss is None else loss for loss in known["losses"]]
     assert history.points() == points and history.y.tolist() == losses
     assert history.loss_of(points).tolist() == losses
-    assert history.X == pytest.approx(optimizer.space.encode(points))
+    assert pytest.approx(optimizer.space.encode(points)) == history.X
     assert history.pending == pytest.approx(optimizer.space.encode(known["pending"]))
     assert not history.is_new(points + known["pending"]).any()
     counted = [pair for pair in zip(points, losses) if pair[0].get("level") != "light"]
