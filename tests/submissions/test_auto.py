@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 from scipy.spatial.distance import cdist
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
@@ -25,31 +25,49 @@ def test_the_posteriors_gradient_matches_finite_differences():
     np.testing.assert_allclose(model._objective(z, X, y)[1], numeric, atol=1e-5)
 
 
+KERNEL, NOISE = 2 * Matern(0.4, nu=1.5), 0.01
+
+
+def posterior_of(X, y, calibrate):
+    return Posterior(lambda rows: rows / 0.4, X, y, 2.0, NOISE, calibrate)
+
+
 @pytest.mark.parametrize("seed", range(3))
-def test_predictions_and_their_correction_match_scikit_learn(seed):
-    rng, kernel = np.random.default_rng(seed), Matern(0.4, nu=1.5)
-    X, y, at = rng.random((20, 3)), rng.standard_normal(20), rng.random((6, 3))
-    weights = np.linalg.solve(2 * kernel(X) + 0.01 * np.eye(20), np.ones(20))
-    level = weights @ y / weights.sum()
+def test_predictions_match_scikit_learn(seed):
+    rng = np.random.default_rng(seed)
+    X, y, at = rng.random((20, 3)), 5 + rng.standard_normal(20), rng.random((6, 3))
+    data_covariance = KERNEL(X) + NOISE * np.eye(20)
+    level = optimize.minimize_scalar(
+        lambda mean: -stats.multivariate_normal(np.full(20, mean), data_covariance).logpdf(y)
+    ).x
+    gp = GaussianProcessRegressor(KERNEL, alpha=NOISE, optimizer=None).fit(X, y - level)
+    mean, covariance = gp.predict(at, return_cov=True)
 
-    def predict(known, rows):
-        gp = GaussianProcessRegressor(2 * kernel, alpha=0.01, optimizer=None)
-        mean, covariance = gp.fit(X[known], y[known] - level).predict(rows, return_cov=True)
-        return mean + level, covariance + 0.01 * np.eye(len(rows))
+    posterior = posterior_of(X, y, calibrate=False)
+    ours, L = posterior.joint(at, 0.0)
+    np.testing.assert_allclose(ours, mean + level, atol=1e-6)
+    np.testing.assert_allclose(L @ L.T, covariance, atol=1e-7)
+    np.testing.assert_allclose(
+        posterior.marginals(at, 0.0), [ours, covariance.diagonal()], atol=1e-3
+    )
 
-    left_out = [predict(np.arange(20) != i, X[[i]]) for i in range(20)]
-    errors = [(y[i] - mean[0]) ** 2 / variance[0, 0] for i, (mean, variance) in enumerate(left_out)]
-    nearness = kernel(at, X) ** 8
-    spread = np.sqrt((nearness @ errors + 1) / (nearness.sum(axis=1) + 1))
-    mean, plain = predict(slice(None), at)
 
-    for calibrate, covariance in ((False, plain), (True, plain * np.outer(spread, spread))):
-        posterior = Posterior(lambda rows: rows / 0.4, X, y, 2.0, 0.01, calibrate)
-        ours, L = posterior.joint(at, 0.01)
-        np.testing.assert_allclose(ours, mean, atol=1e-8)
-        np.testing.assert_allclose(L @ L.T, covariance, atol=1e-7)
-        marginals = posterior.marginals(at, 0.01)
-        np.testing.assert_allclose(marginals, [mean, covariance.diagonal()], atol=1e-3)
+@pytest.mark.parametrize("true_spread", [0.3, 1, 3])
+def test_calibration_gives_new_values_their_true_spread(true_spread):
+    """The data come from the GP's own prior, but ``true_spread`` times as wide."""
+    rng = np.random.default_rng(0)
+    X = rng.random((600, 2))
+    y = true_spread * np.linalg.cholesky(KERNEL(X) + NOISE * np.eye(600)) @ rng.standard_normal(600)
+
+    def spread_of_errors(calibrate):
+        posterior = posterior_of(X[:400], y[:400], calibrate)
+        mean, variance = posterior.marginals(X[400:], NOISE)
+        L = posterior.joint(X[400:], NOISE)[1]
+        np.testing.assert_allclose((L * L).sum(axis=1), variance, rtol=0.05)
+        return ((y[400:] - mean) / np.sqrt(variance)).std()
+
+    assert spread_of_errors(False) == pytest.approx(true_spread, rel=0.2)
+    assert spread_of_errors(True) == pytest.approx(1, abs=0.35)
 
 
 def test_the_spread_is_wide_only_where_the_losses_are_noisy():

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 from scipy import optimize, stats
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF
 
 from bbokit import minimize
 from bbokit.designs import Sobol, nested_latin_hypercube
 from local_eval.contract.harness import MIXED, PLAIN, key, loss
+from local_eval.contract.user_input import BRANCHING
 from local_eval.problems.multilevel import LEVEL, closed_form
 from local_eval.problems.multilevel.synthetic import PAIRS
 from submissions.btao.model import TruncatedAdditiveModel
@@ -15,7 +18,7 @@ INF = np.inf
 
 
 def correlation(A, B, lengthscales):
-    return np.exp(-(((A[:, None] - B) / lengthscales) ** 2).sum(-1) / 2)
+    return RBF(lengthscales)(A, B)
 
 
 def two_levels(n=6, seed=0):
@@ -67,13 +70,13 @@ def test_with_infinite_bounds_it_is_the_untruncated_two_level_gp():
     model = TruncatedAdditiveModel().fit(X, light, heavy)
     (rho, mu), (sigma, *lengthscales) = model.parameters[:2], np.exp(model.parameters[2:])
     new, new_light, _ = two_levels(5, seed=1)
-    R, r = correlation(X, X, lengthscales) + 1e-6 * np.eye(12), correlation(new, X, lengthscales)
-    mean, variance = model.predict(new, new_light)
-    expected = rho * new_light + mu + r @ np.linalg.solve(R, heavy - rho * light - mu)
-    np.testing.assert_allclose(mean, expected, atol=1e-7)
-    np.testing.assert_allclose(
-        variance, sigma**2 * (1 - (r * np.linalg.solve(R, r.T).T).sum(1)), atol=1e-7
+    gp = GaussianProcessRegressor(
+        sigma**2 * RBF(lengthscales), alpha=1e-6 * sigma**2, optimizer=None
     )
+    delta, deviation = gp.fit(X, heavy - rho * light - mu).predict(new, return_std=True)
+    expected = [rho * new_light + mu + delta, deviation**2]
+    np.testing.assert_allclose(model.predict(new, new_light), expected, atol=1e-7)
+    R = correlation(X, X, lengthscales) + 1e-6 * np.eye(12)
 
     def minus_log_density(p):
         return -stats.multivariate_normal(p[0] * light + p[1], np.exp(2 * p[2]) * R).logpdf(heavy)
@@ -148,3 +151,18 @@ def test_a_small_two_level_space_is_used_up_without_a_fallback():
 
 def test_it_says_which_algorithm_runs():
     assert Btao(PLAIN).algorithm == "GP-UCB" and Btao(PLAIN | LEVEL).algorithm == "BTAO"
+
+
+def test_two_levels_with_conditions_equal_categories_and_a_constraint():
+    space = BRANCHING | LEVEL | {"weights": {"type": "cat", "values": [1, 1.0, [1, 2]]}}
+    optimizer = Btao(space, 0)
+    optimizer.constrain(lambda point: point["kernel"] != "linear")
+    X = minimize(lambda point: loss(point | {"weights": 0}), optimizer, 8, 4).X
+    light = {repr(point | {"level": ""}) for point in X if point["level"] == "light"}
+    heavy = {repr(point | {"level": ""}) for point in X if point["level"] == "heavy"}
+    assert len(heavy) >= 8 and heavy < light and len(light) + len(heavy) == 32
+
+
+def test_a_parameter_cannot_depend_on_the_level():
+    with pytest.raises(ValueError, match="'level' cannot be part of a condition"):
+        Btao(LEVEL | {"x": PLAIN["shift"] | {"when": {"level": "heavy"}}})
