@@ -16,6 +16,7 @@ def _kit(path: str) -> str:
 
 
 _MODELS = "bayesmark.sklearn_funcs"
+_AGGREGATE = "bayesmark.experiment_aggregate"
 
 PATCHES = (
     # NumPy 2 removed these aliases.
@@ -58,9 +59,17 @@ PATCHES = (
         f'"signature": signature, "problem_revision": {_kit("revisions.problem_revision")}('
         "args[CmdArgs.classifier], args[CmdArgs.data], args[CmdArgs.metric])}",
     ),
+    # Aggregation would mix two revisions of a problem, at most with a warning about signatures.
+    Patch(_AGGREGATE, "uuids_seen = set()", "uuids_seen, revisions_seen = set(), {}"),
+    Patch(
+        _AGGREGATE,
+        "uuids_seen.add(args_uuid)",
+        f"uuids_seen.add(args_uuid); {_kit('revisions.require_one_revision')}"
+        "(revisions_seen, test_case, meta)",
+    ),
     # Aggregation calls isnan on suggestions, which raises for the strings of a `cat` parameter.
     Patch(
-        "bayesmark.experiment_aggregate",
+        _AGGREGATE,
         "np.isnan(all_suggest[test_case][kk].values)",
         "all_suggest[test_case][kk].isnull().values",
     ),

@@ -5,6 +5,8 @@ on two revisions of a problem are never mixed. Revision 1 brought AdaBoost, the 
 the MLPs on two classes and the diabetes data back to what scikit-learn 0.20 had.
 """
 
+from typing import Any
+
 _NETWORKS = ("MLP-adam", "MLP-sgd")
 _CLASSIFICATION_METRICS = ("acc", "nll")
 _OVER_TWO_CLASSES = ("digits", "iris", "wine")
@@ -24,3 +26,15 @@ def problem_revision(model: str, data: str, metric: str) -> int:
     if model in _NETWORKS and data in _OVER_TWO_CLASSES:
         return 0
     return model_revision(model, metric)
+
+
+def require_one_revision(seen: dict[str, int], problem: str, meta: dict[str, Any]) -> None:
+    """Stop ``bayesmark-agg`` at a study whose revision is not that of the problem's others."""
+    revision = meta.get("problem_revision", 0)
+    first = seen.setdefault(problem, revision)
+    if revision != first:
+        raise SystemExit(
+            f"this database has studies on revisions {min(first, revision)} and "
+            f"{max(first, revision)} of {problem}, whose losses differ; run the new studies in a "
+            "database of their own"
+        )

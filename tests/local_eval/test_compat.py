@@ -6,19 +6,20 @@ import random
 import subprocess
 import sys
 import warnings
+from uuid import UUID
 
 import numpy as np
 import pytest
 import xarray as xr
 from bayesmark import cmd_parse, experiment, np_util, space
 from bayesmark.data import load_data
-from bayesmark.experiment_aggregate import concat_experiments
+from bayesmark.experiment_aggregate import concat_experiments, load_experiments
 from bayesmark.sklearn_funcs import SklearnModel
 from sklearn import linear_model, metrics, multiclass, pipeline, preprocessing
 
 from local_eval.compat import linear, scoring
 from local_eval.compat.loader import find_patched
-from local_eval.problems.suites import select
+from local_eval.database.reader import read_database
 
 
 def test_removed_numpy_aliases_are_not_brought_back():
@@ -80,19 +81,22 @@ def test_categorical_suggestions_aggregate():
     assert merged["f"]["c"].item() == "a"
 
 
-@pytest.mark.parametrize("data", ["wine", "boston"])
-def test_adaboost_agrees_with_the_challenges_scikit_learn(data, image_python, shell):
-    code = f"""if True:
-        import numpy as np
-        from bayesmark.sklearn_funcs import SklearnModel
-        problem = SklearnModel("ada", "{data}", "{"nll" if data == "wine" else "mse"}")
-        np.random.seed(0)
-        print(problem.evaluate({{"n_estimators": 12, "learning_rate": 0.3}})[0])"""
-    old, new = (
-        float(shell(python, "-c", code).stdout) for python in (image_python, sys.executable)
-    )
-    # AdaBoost regression is among the problems whose signatures are only close.
-    assert new == pytest.approx(old, rel=1e-9 if data == "wine" else 0.1)
+def test_bayesmark_records_a_problems_revision_and_never_aggregates_two(shell, tmp_path):
+    for folder in ("eval", "time", "suggest_log", "log", "derived"):
+        (tmp_path / "db" / folder).mkdir(parents=True)
+    flags = f"-o RandomSearch -u {'a' * 32} -c lasso -d boston -m mae -n 1 -p 1 -b db"
+    shell("bayesmark-exp", *flags.split(), cwd=tmp_path)
+    (study,) = read_database(tmp_path / "db").studies
+    assert study.revision == 1
+
+    for path in list(tmp_path.glob("db/*/*.json")):  # the same study, from before revisions
+        record = json.loads(path.read_text().replace("a" * 32, "b" * 32))
+        del record["meta"]["problem_revision"]
+        path.with_stem("b" * 32).write_text(json.dumps(record))
+    new, old = UUID("a" * 32), UUID("b" * 32)
+    assert len(list(load_experiments([old], str(tmp_path), "db"))) == 1
+    with pytest.raises(SystemExit, match="revisions 0 and 1 of lasso_boston_mae"):
+        list(load_experiments([new, old], str(tmp_path), "db"))
 
 
 def test_start_up_imports_nothing_heavy_and_can_be_switched_off(shell, tmp_path):
@@ -167,11 +171,3 @@ def test_every_submission_runs_under_bayesmark_launch(shell, cli, root, tmp_path
     shell("bayesmark-launch", "-o", "RandomSearch", *names, *flags.split())
     scores = cli("score db --json")["scores"]
     assert [scores[name]["fallbacks"] for name in names] == [0] * len(names)
-
-
-@pytest.mark.slow
-def test_all_108_evaluate_and_most_match_the_challenge(challenge_baseline):
-    expected = json.loads(challenge_baseline.read_text())["meta"]["signature"]
-    found = {problem.name: problem.build().signature()[1] for problem in select(["full"])}
-    assert found.keys() == expected.keys() and np.isfinite(list(found.values())).all()
-    assert sum(np.allclose(found[name], expected[name], rtol=0, atol=1e-4) for name in found) >= 70

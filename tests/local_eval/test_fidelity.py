@@ -1,0 +1,120 @@
+"""The challenge's problems against scikit-learn 0.20.2, and their revisions."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+from bayesmark.data import load_data
+from bayesmark.sklearn_funcs import SklearnModel
+from sklearn import datasets
+
+from local_eval.compat.revisions import model_revision, problem_revision
+from local_eval.problems.learning.datasets import load
+from local_eval.problems.suites import select
+
+NETWORK = {"hidden_layer_sizes": 50, "tol": 0.1, "validation_fraction": 0.5}
+
+# The visible loss that the challenge's image gives after np.random.seed(0), at points where today's
+# scikit-learn gives another.
+IN_THE_IMAGE = [
+    ("ada_iris_nll", {"n_estimators": 10, "learning_rate": 8.0}, 0.9157502064386108),
+    ("ada_breast_nll", {"n_estimators": 10, "learning_rate": 5.0}, 0.9735786361798187),
+    ("ada_boston_mse", {"n_estimators": 10, "learning_rate": 6.0}, 191.23932038296635),
+    ("ada_diabetes_mae", {"n_estimators": 10, "learning_rate": 8.0}, 74.55176986855881),
+    ("lasso_diabetes_mse", {"alpha": 1.5, "tol": 0.1}, 4445.980969836672),
+    ("lasso_diabetes_mse", {"alpha": 1.3, "tol": 0.1, "positive": True}, 4114.468025384438),
+    ("lasso_boston_mae", {"alpha": 0.22, "tol": 0.1, "normalize": True}, 4.954309302562523),
+    ("MLP-adam_breast_nll", NETWORK, 10.051385986473983),
+    ("linear_diabetes_mse", {"alpha": 0.01}, 2874.2270285483464),
+]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("name", "point", "expected"), IN_THE_IMAGE)
+def test_the_runner_and_bayesmark_give_the_images_loss(name, point, expected):
+    model, data, metric = name.split("_")
+    (spec,) = select([], [model], [data], [metric])
+    lean = spec.build()
+    lean.start_study(0)
+    assert lean.evaluate(point).loss == pytest.approx(expected, rel=1e-9)
+    np.random.seed(0)
+    assert SklearnModel(model, data, metric).evaluate(point)[0] == pytest.approx(expected, rel=1e-9)
+    assert spec.revision == 1
+
+
+def test_the_diabetes_matrix_is_the_images(image_python, shell):
+    code = "from sklearn.datasets import load_diabetes; print(load_diabetes().data.tolist())"
+    expected = json.loads(shell(image_python, "-c", code).stdout)
+    np.testing.assert_allclose(load_data("diabetes")[0], expected, rtol=0, atol=2e-14)
+
+
+def test_the_mixed_suite_keeps_todays_diabetes_and_its_revision():
+    assert np.array_equal(load("diabetes")[0], datasets.load_diabetes().data)
+    assert {spec.revision for spec in select(["mixed"])} == {0}
+
+
+def test_only_the_mended_problems_are_at_revision_1():
+    mended = select([], ["ada"]) + select(["full"], [], ["diabetes"])
+    mended += select([], ["lasso"], ["boston"]) + select([], ["MLP-adam", "MLP-sgd"], ["breast"])
+    assert {spec for spec in select(["full"]) if spec.revision} == set(mended)
+
+
+@pytest.mark.parametrize(
+    ("data", "metric", "mended"),
+    [("clf-own", "nll", {"ada", "MLP-adam", "MLP-sgd"}), ("reg-own", "mae", {"ada", "lasso"})],
+)
+def test_a_users_table_has_the_revision_of_its_model(data, metric, mended):
+    for model in {spec.model for spec in select(["full"])}:
+        assert problem_revision(model, data, metric) == int(model in mended)
+        assert model_revision(model, metric) == int(model in mended)
+
+
+@pytest.mark.slow
+def test_all_108_evaluate_and_most_match_the_challenge(challenge_baseline):
+    expected = json.loads(challenge_baseline.read_text())["meta"]["signature"]
+    found = {problem.name: problem.build().signature()[1] for problem in select(["full"])}
+    assert found.keys() == expected.keys() and np.isfinite(list(found.values())).all()
+    assert sum(np.allclose(found[name], expected[name], rtol=0, atol=1e-4) for name in found) >= 86
+
+
+@pytest.fixture
+def compared(root, shell, image_python):
+    """Runs scripts/compare_with_image.py, and returns its row for each problem."""
+
+    def run(flags):
+        script = root / "scripts/compare_with_image.py"
+        output = shell(sys.executable, script, image_python, "--json", *flags.split()).stdout
+        rows = [json.loads(line) for line in output.splitlines()]
+        assert rows
+        return rows
+
+    return run
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "-c DT RF kNN SVM -d wine diabetes -m acc mse --points 10",
+        "-c lasso linear -d boston diabetes -m mae --points 100",
+        "-c ada -d breast diabetes -m nll mae --points 5",  # one point has a learning rate above 1
+        "-c MLP-adam MLP-sgd -d breast diabetes -m nll mae --points 2",
+    ],
+)
+def test_these_models_equal_the_images_over_their_whole_range(compared, flags):
+    assert [row for row in compared(flags) if row["equal"] < row["points"]] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "-c SVM lasso linear -d iris wine -m nll --points 20",
+        "-c ada -d wine boston -m nll mae --points 10",
+    ],
+)
+def test_the_others_differ_as_the_image_differs_from_itself(compared, flags):
+    """Another random generator or another rounding decides these, so only the noise can agree."""
+    for row in compared(flags):
+        assert row["mean_gap"] <= 2 * (row["noise"] or 0) + 1, row
