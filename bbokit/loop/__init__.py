@@ -1,0 +1,176 @@
+"""The suggest, evaluate, observe loop, for use outside bayesmark."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import os
+import sys
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from numbers import Real
+from typing import Any, Callable
+
+import numpy as np
+
+from bbokit.base import Optimizer, require_count
+from bbokit.loop.evaluation import Evaluator, InProcess, Objective, ThroughJoblib
+from bbokit.loop.result import Result, Trial
+from bbokit.loop.schedule import Run, warn
+from bbokit.plain import adapted, create_adapted
+
+__all__ = ["Result", "minimize"]
+
+
+def minimize(
+    f: Callable[[dict[str, Any]], float | None],
+    optimizer: Any,
+    n_batches: int = 16,
+    batch_size: int = 8,
+    n_jobs: int = 1,
+    *,
+    seed: int | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    constraint: Callable[[dict[str, Any]], bool] | None = None,
+    timeout: float | None = None,
+    eval_limit: float | None = None,
+    callback: Callable[[Result], bool | None] | None = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    asynchronous: bool = False,
+) -> Result:
+    """Minimise ``f``, which takes a dict of parameters and returns a loss.
+
+    An exception in ``f`` is a failed evaluation, and is reported as a ``RuntimeWarning``. After
+    Ctrl-C the optimizer knows all that finished, and the ``KeyboardInterrupt`` has a ``result``.
+
+    Args:
+        optimizer: Any bayesmark optimizer, or an ``api_config`` for ``auto`` to search.
+        n_batches, batch_size: Their product is the number of evaluations.
+        n_jobs: The number of worker processes, or -1 for one a core. With 1, ``f`` runs here.
+        seed: Fixes the run, if ``optimizer`` is an ``api_config``.
+        journal: A file that gets each evaluation as it ends. The same call resumes from it.
+        constraint: No point is evaluated for which this returns false.
+        timeout: Seconds after which no further evaluation starts.
+        eval_limit: Seconds after which an evaluation is killed, and has failed.
+        callback: Gets the result so far after each evaluation, and returns true to stop the run.
+        progress: Whether to show progress on stderr. By default it is shown on a terminal.
+        executor: Evaluates in place of the worker processes.
+        asynchronous: Give a free worker a new point at once, and do not wait for its batch.
+    """
+    budget = require_count("n_batches", n_batches) * require_count("batch_size", batch_size)
+    _check_arguments(
+        functions={"constraint": constraint, "callback": callback},
+        seconds={"timeout": timeout, "eval_limit": eval_limit},
+        f=f,
+        executor=executor,
+    )
+    with contextlib.ExitStack() as stack:
+        book = None
+        if journal is not None:
+            book = stack.enter_context(_tuning("journal", "journal").Journal(journal))
+        if isinstance(optimizer, Mapping):
+            if seed is None:
+                seed = book.seed if book else None
+            if seed is None:
+                seed = int(np.random.randint(2**31 - 1))
+            optimizer = create_adapted("auto", optimizer, seed=seed, budget=budget)
+        else:
+            optimizer = adapted(optimizer)
+            if seed is not None:
+                warn("seed is ignored, since the optimizer is already made; give the seed to it")
+                seed = None
+        if constraint is not None:
+            _constrain(optimizer, constraint, stack)
+        earlier: list[Trial] = book.begin(optimizer, seed) if book else []
+
+        evaluator = _evaluator(f, batch_size, n_jobs, eval_limit, executor, asynchronous)
+        run = Run(optimizer, evaluator, budget, batch_size, asynchronous, timeout, callback)
+        if book:
+            run.recorders.append(book.append)
+        if progress or (progress is None and _on_terminal() and _has_tuning()):
+            shown = _tuning("progress", "progress").Progress(budget, earlier)
+            run.recorders.append(stack.enter_context(shown).add)
+        try:
+            run.run(earlier)
+        except KeyboardInterrupt as interrupt:
+            interrupt.result = run.result()  # type: ignore[attr-defined]
+            raise
+        return run.result()
+
+
+def _check_arguments(
+    f: Any, executor: Any, functions: Mapping[str, Any], seconds: Mapping[str, Any]
+) -> None:
+    if not callable(f):
+        raise ValueError(f"f must be a function of a dict of parameters, got {f!r}")
+    for name, value in functions.items():
+        if value is not None and not callable(value):
+            raise ValueError(f"{name} must be a function, got {value!r}")
+    for name, value in seconds.items():
+        if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+            raise ValueError(f"{name} must be a number of seconds, got {value!r}")
+    if seconds["eval_limit"] == 0:
+        raise ValueError("eval_limit must be above 0; None sets no limit")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
+
+
+def _constrain(
+    optimizer: Optimizer, constraint: Callable[[dict[str, Any]], bool], stack: contextlib.ExitStack
+) -> None:
+    """Add ``constraint`` to the one that the optimizer may have, until ``stack`` is closed."""
+    own = optimizer.constraint
+    stack.callback(optimizer.constrain, own)
+    optimizer.constrain(constraint if own is None else lambda p: own(p) and constraint(p))
+
+
+def _evaluator(
+    f: Objective,
+    batch_size: int,
+    n_jobs: int,
+    eval_limit: float | None,
+    executor: Executor | None,
+    asynchronous: bool,
+) -> Evaluator:
+    if executor is not None:
+        capacity = n_jobs if n_jobs and n_jobs > 1 else batch_size
+        return _tuning("executors", "executor").OnExecutor(f, executor, capacity, eval_limit)
+    if eval_limit is None:
+        if n_jobs == 1:
+            return InProcess(f)
+        if not asynchronous and _leave_to_joblib():
+            return ThroughJoblib(f, batch_size, n_jobs)
+    workers = _tuning("workers", "asynchronous" if eval_limit is None else "eval_limit")
+    n_workers = workers.count(n_jobs)
+    if n_workers == 1 and eval_limit is None:
+        return InProcess(f)
+    return workers.Workers(f, n_workers, eval_limit)
+
+
+def _leave_to_joblib() -> bool:
+    """Where the kit's workers cannot run, or ``joblib.parallel_config`` names another backend."""
+    if os.name != "posix" or not _has_tuning():
+        return True
+    from joblib.parallel import LokyBackend, get_active_backend
+
+    return not isinstance(get_active_backend()[0], LokyBackend)
+
+
+def _on_terminal() -> bool:
+    return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+
+
+def _has_tuning() -> bool:
+    try:
+        importlib.import_module("bbokit.tuning")
+    except ImportError:
+        return False
+    return True
+
+
+def _tuning(module: str, argument: str) -> Any:
+    """A module of ``bbokit.tuning``. That lies above this package, and no upload has it."""
+    if not _has_tuning():
+        raise ValueError(f"{argument} needs the installed bbokit; an upload's copy lacks it")
+    return importlib.import_module(f"bbokit.tuning.{module}")

@@ -1,0 +1,202 @@
+"""Decides when to suggest, start and observe, and loses nothing however the run ends."""
+
+from __future__ import annotations
+
+import inspect
+import itertools
+import math
+import time
+import warnings
+from collections import Counter, deque
+from collections.abc import Sequence
+from typing import Any, Callable
+
+from bbokit.base import Optimizer
+from bbokit.loop.evaluation import Evaluator
+from bbokit.loop.interrupts import uninterrupted
+from bbokit.loop.result import Result, Trial
+
+# A warning is due if this many first evaluations fail, or the first batch if that is smaller.
+FIRST_FAILURES = 4
+
+
+class Run:
+    """One call of ``minimize``. Each point is waiting, then running, then a finished trial.
+
+    Attributes:
+        recorders: Each is called with every new trial at once, and Ctrl-C waits for it.
+    """
+
+    def __init__(
+        self,
+        optimizer: Optimizer,
+        evaluator: Evaluator,
+        budget: int,
+        batch_size: int,
+        asynchronous: bool,
+        timeout: float | None,
+        callback: Callable[[Result], Any] | None,
+    ) -> None:
+        self.recorders: list[Callable[[Trial], None]] = []
+        self._optimizer, self._evaluator, self._callback = optimizer, evaluator, callback
+        self._budget, self._batch_size, self._asynchronous = budget, batch_size, asynchronous
+        self._deadline = math.inf if timeout is None else time.monotonic() + timeout
+        self._key = optimizer.space.key
+        self._called_off = False
+        self._waiting: deque[tuple[int, dict[str, Any]]] = deque()
+        self._running: dict[int, dict[str, Any]] = {}
+        self._finished: dict[int, Trial] = {}  # in the order of finishing
+        self._unobserved: list[Trial] = []
+        self._unannounced: deque[Trial] = deque()
+        self._n_announced = 0
+        self._any_loss = False
+        self._numbers = (n for n in itertools.count() if n not in self._finished)
+
+    def result(self) -> Result:
+        return Result.of(self._optimizer.best, sorted(self._finished.values()))
+
+    def run(self, earlier: Sequence[Trial] = ()) -> None:
+        """Spend what the ``earlier`` trials, from a journal, have left of the budget."""
+        try:
+            with uninterrupted():
+                self._take_over(earlier)
+            if len(self._unobserved) == len(earlier) < self._budget and not self._asynchronous:
+                self._replay()
+            while True:
+                self._keep_busy()
+                if not self._running:
+                    return
+                self._evaluator.wait()
+                self._record()
+                self._announce()
+        finally:
+            self._wind_up()
+
+    @property
+    def _stopping(self) -> bool:
+        return self._called_off or time.monotonic() >= self._deadline
+
+    def _keep_busy(self) -> None:
+        free = self._evaluator.capacity - len(self._running)
+        if not self._waiting and (self._asynchronous or not self._running):
+            left = self._budget - len(self._finished) - len(self._running)
+            n = min(left, free if self._asynchronous else self._batch_size)
+            if n > 0 and not self._stopping:
+                with uninterrupted():
+                    self._observe()
+                    points = self._optimizer.suggest(n)
+                    self._waiting.extend((next(self._numbers), point) for point in points)
+        for _ in range(min(free, len(self._waiting))):
+            if self._stopping:
+                return
+            with uninterrupted():
+                number, point = self._waiting.popleft()
+                self._running[number] = point
+                self._evaluator.start(number, point)
+
+    def _record(self) -> None:
+        with uninterrupted():
+            while self._evaluator.finished:
+                number, outcome = self._evaluator.finished.popleft()
+                if outcome.refusal:
+                    self._unannounced.append(Trial(number, self._running[number], outcome))
+                    continue
+                trial = self._finished[number] = Trial(number, self._running.pop(number), outcome)
+                self._unobserved.append(trial)
+                self._unannounced.append(trial)
+                for recorder in self.recorders:
+                    recorder(trial)
+
+    def _observe(self) -> None:
+        trials, self._unobserved = sorted(self._unobserved), []
+        if trials:
+            self._optimizer.observe([t.params for t in trials], [t.outcome.loss for t in trials])
+
+    def _announce(self) -> None:
+        """Warnings and the callback may raise, so they come after all is recorded."""
+        while self._unannounced:
+            outcome = self._unannounced.popleft().outcome
+            if outcome.refusal:
+                raise ValueError(outcome.refusal)
+            self._n_announced += 1
+            self._any_loss = self._any_loss or outcome.loss < math.inf
+            if outcome.error:
+                warn(f"the objective failed: {outcome.error}")
+            elif not self._any_loss and self._n_announced == min(FIRST_FAILURES, self._batch_size):
+                warn(
+                    "every evaluation so far has failed: the objective returned None, nan or inf. "
+                    "Does it return its loss?"
+                )
+            if self._callback is not None and not self._called_off:
+                try:
+                    self._called_off = bool(self._callback(self._result_so_far()))
+                except StopIteration:
+                    self._called_off = True
+
+    def _result_so_far(self) -> Result:
+        """Up to the trial that is being announced, which comes last."""
+        later = {trial.number for trial in self._unannounced}
+        trials = [trial for trial in self._finished.values() if trial.number not in later]
+        best = self._optimizer.best
+        # A method with its own notion of the best, such as btao, must observe a trial to judge it.
+        if type(self._optimizer).best is Optimizer.best:
+            for number, params, outcome in self._unobserved:
+                if number not in later and outcome.loss < (best[1] if best else math.inf):
+                    best = params, outcome.loss
+        return Result.of(best, trials)
+
+    def _wind_up(self) -> None:
+        with uninterrupted():
+            try:
+                self._evaluator.close()
+                self._record()
+            finally:
+                self._observe()
+                unevaluated = [*self._running.values(), *(point for _, point in self._waiting)]
+                if unevaluated:
+                    self._optimizer.withdraw(unevaluated)
+
+    def _take_over(self, earlier: Sequence[Trial]) -> None:
+        """Count the trials as finished. The optimizer of an interrupted call knows some already."""
+        known = Counter(map(self._key, self._optimizer.history.points() if earlier else []))
+        for trial in earlier:
+            self._finished[trial.number] = trial
+            self._any_loss = self._any_loss or trial.outcome.loss < math.inf
+            key = self._key(trial.params)
+            known[key] -= 1
+            if known[key] < 0:
+                self._unobserved.append(trial)
+
+    def _replay(self) -> None:
+        """Lead the optimizer through its earlier batches, for as long as it suggests them again.
+
+        A seeded method thereby regains its exact state. What is left stays in ``_unobserved``, and
+        becomes a warm start.
+        """
+        for start in range(0, self._budget, self._batch_size):
+            if not self._unobserved or self._stopping:
+                return
+            with uninterrupted():
+                n = min(self._batch_size, self._budget - start)
+                batch = dict(enumerate(self._optimizer.suggest(n), start))
+                done = sorted(t for t in self._unobserved if t.number in batch)
+                later = [t for t in self._unobserved if t.number not in batch]
+                same = all(self._key(t.params) == self._key(batch[t.number]) for t in done)
+                if not same or (later and len(done) < n):
+                    self._optimizer.withdraw(list(batch.values()))
+                    return
+                if len(done) < n:  # the batch that was cut short
+                    missing = [point for k, point in batch.items() if k not in self._finished]
+                    self._waiting.extend((next(self._numbers), point) for point in missing)
+                    return
+                self._unobserved = done
+                self._observe()
+                self._unobserved = later
+
+
+def warn(message: str) -> None:
+    """A ``RuntimeWarning`` that points at the line which called into the library."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("bbokit."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)

@@ -1,0 +1,216 @@
+"""Gives a plain bayesmark optimizer all that ``Optimizer`` has: a history, conditions, the rest."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import random
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any, Callable
+
+import numpy as np
+
+from bbokit.base import FallbackWarning, Optimizer
+from bbokit.entries import without_conditions
+from bbokit.methods import create, method_class
+from bbokit.space import Space
+
+Point = Any
+# How often in one batch the optimizer is asked, if it suggests what is known or not allowed.
+ROUNDS = 8
+_ADAPTER = "_bbokit_adapter"
+
+
+def adapted(optimizer: Any) -> Optimizer:
+    """``optimizer`` itself, or its adapter, which it keeps for the next call."""
+    if isinstance(optimizer, Optimizer):
+        return optimizer
+    if isinstance(optimizer, type) or not all(
+        hasattr(optimizer, name) for name in ("suggest", "observe", "api_config")
+    ):
+        raise ValueError(
+            f"expected an optimizer or an api_config, got {optimizer!r}; "
+            "bbokit.create makes an optimizer from a name, a folder or a class"
+        )
+    if not hasattr(optimizer, _ADAPTER):
+        api_config = getattr(optimizer, "whole_api_config", optimizer.api_config)  # see `create`
+        setattr(optimizer, _ADAPTER, Adapter(api_config, optimizer))
+    return getattr(optimizer, _ADAPTER)
+
+
+def create_adapted(
+    method: Any, api_config: Mapping[str, Any], seed: int, budget: int, **options: Any
+) -> Optimizer:
+    """``bbokit.create``, with an adapter if the method is a plain one."""
+
+    def make(config: Mapping[str, Any]) -> Any:
+        return create(method, config, seed=seed, budget=budget, **options)
+
+    if issubclass(method_class(method), Optimizer):
+        return make(api_config)
+    return Adapter.made_by(make, api_config, seed)
+
+
+class Adapter(Optimizer):
+    """Passes on the suggestions of ``inner``, and answers every one of them.
+
+    One that breaks the constraint is answered as a failure, and a repeat with its known loss. One
+    that is withdrawn stays open, and is proposed again first.
+    """
+
+    def __init__(self, api_config: Mapping[str, Any], inner: Any, seed: int = 0) -> None:
+        super().__init__(api_config, seed)
+        self._inner = inner
+        self._dialect: _Dialect | None = None
+        self._streams: _GlobalStreams | None = None
+        self._open: dict[tuple[Any, ...], list[Point]] = {}  # its suggestions, as it made them
+        self._n_told = 0
+
+    @classmethod
+    def made_by(
+        cls, make: Callable[[Mapping[str, Any]], Any], api_config: Mapping[str, Any], seed: int
+    ) -> Adapter:
+        """Let ``make`` see a space in bayesmark's own terms, and seed it as bayesmark would."""
+        adapter = cls(api_config, None, seed)
+        adapter._dialect, adapter._streams = _Dialect(api_config), _GlobalStreams(seed)
+        if adapter.space.dim:  # otherwise nothing is ever proposed
+            with adapter._own_streams():
+                adapter._inner = make(adapter._dialect.api_config)
+        return adapter
+
+    def observe(self, X: Any, y: Any) -> None:
+        super().observe(X, y)
+        points, losses = self.history.points(self._n_told), self.history.y[self._n_told :]
+        self._n_told = len(self.history)
+        answers = [
+            (suggestion, loss)
+            for point, loss in zip(points, losses.tolist())
+            for suggestion in self._open.pop(self.space.key(point), None) or [self._whole(point)]
+        ]
+        if self.space.dim:
+            try:
+                self._answer(answers)
+            except Exception as error:  # bayesmark goes on, too
+                self.fallbacks += 1
+                message = f"{type(self._inner).__name__}.observe failed: {error!r}"
+                warnings.warn(message, FallbackWarning, stacklevel=2)
+
+    def propose(self, n: int) -> list[dict[str, Any]]:
+        for _ in range(ROUNDS):
+            missing = n - len(self._unused())
+            if missing <= 0:
+                break
+            with self._own_streams():
+                suggestions = self._inner.suggest(missing)
+            answers = []
+            for suggestion in suggestions:
+                point = (self._dialect.read if self._dialect else self._on_steps)(suggestion)
+                known = float(self.history.loss_of([point])[0])
+                if not self.history.is_allowed([point])[0]:
+                    answers.append((suggestion, math.inf))
+                elif not math.isnan(known):
+                    answers.append((suggestion, known))
+                else:
+                    self._open.setdefault(self.space.key(point), []).append(suggestion)
+            self._answer(answers)
+        return self._unused()[:n]
+
+    def _on_steps(self, suggestion: Point) -> dict[str, Any]:
+        """The nearest point to that of an optimizer which saw ``step``, and may not know it."""
+        point = dict(suggestion)
+        for name, entry in without_conditions(self.api_config).items():
+            if "step" in entry and name in point:
+                alone = Space({name: entry})
+                place = int(round((point[name] - entry["range"][0]) / entry["step"]))
+                point.update(alone.point(alone.key_at(min(place, int(alone.size) - 1))))
+        return point
+
+    def _unused(self) -> list[dict[str, Any]]:
+        points = [self.space.point(key) for key in self._open]
+        return [point for point, new in zip(points, self.history.is_new(points)) if new]
+
+    def _answer(self, answers: list[tuple[Point, float]]) -> None:
+        if answers:
+            with self._own_streams():
+                self._inner.observe([point for point, _ in answers], [loss for _, loss in answers])
+
+    def _whole(self, point: dict[str, Any]) -> Point:
+        """A point that it did not suggest, with any value for each inactive parameter."""
+        if len(point) < len(self.space.names) and not getattr(self._inner, "conditional", False):
+            flat = Space(without_conditions(self.api_config))
+            point = {**flat.decode(self.rng.random((1, flat.dim)))[0], **point}
+        return self._dialect.write(point) if self._dialect else point
+
+    def _own_streams(self) -> Any:
+        return self._streams.swapped_in() if self._streams else contextlib.ExitStack()
+
+
+class _Dialect:
+    """A space as bayesmark can state it: no conditions, constants or steps, and only text labels.
+
+    Attributes:
+        api_config: That space.
+    """
+
+    def __init__(self, api_config: Mapping[str, Any]) -> None:
+        self.api_config: dict[str, Any] = {}
+        self._constants: dict[str, Any] = {}
+        self._numbered: dict[str, Space] = {}  # parameters whose values go by their places
+        for name, entry in without_conditions(api_config).items():
+            alone = Space({name: entry})
+            values = entry.get("values", ())
+            if alone.size == 1:
+                self._constants.update(alone.point(alone.key_at(0)))
+            elif entry["type"] == "cat" and {type(value) for value in values} == {str}:
+                self.api_config[name] = {"type": "cat", "values": list(dict.fromkeys(values))}
+            elif entry["type"] == "cat":
+                self._numbered[name] = alone
+                labels = [str(place) for place in range(int(alone.size))]
+                self.api_config[name] = {"type": "cat", "values": labels}
+            elif entry["type"] == "ordinal" or "step" in entry:
+                self._numbered[name] = alone
+                places = (0, int(alone.size) - 1)
+                self.api_config[name] = {"type": "int", "space": "linear", "range": places}
+            elif values:
+                self.api_config[name] = {**entry, "values": sorted(set(values))}
+            else:
+                self.api_config[name] = entry
+
+    def read(self, suggestion: Point) -> dict[str, Any]:
+        point = {**self._constants, **suggestion}
+        for name, alone in self._numbered.items():
+            point.update(alone.point(alone.key_at(int(suggestion[name]))))
+        return point
+
+    def write(self, point: dict[str, Any]) -> Point:
+        suggestion = {name: point[name] for name in self.api_config if name in point}
+        for name, alone in self._numbered.items():
+            if name in point:
+                place = alone.key({name: point[name]})[0] - alone.key_at(0)[0]
+                suggestion[name] = str(place) if self.api_config[name]["type"] == "cat" else place
+        return suggestion
+
+
+class _GlobalStreams:
+    """A plain optimizer draws from the global streams. It gets states of its own for those."""
+
+    def __init__(self, seed: int) -> None:
+        self._states = (
+            random.Random(seed).getstate(),
+            np.random.RandomState(seed % 2**32).get_state(),
+        )
+
+    @contextlib.contextmanager
+    def swapped_in(self) -> Iterator[None]:
+        self._swap()
+        try:
+            yield
+        finally:
+            self._swap()
+
+    def _swap(self) -> None:
+        python, numpy = self._states
+        self._states = random.getstate(), np.random.get_state()
+        random.setstate(python)
+        np.random.set_state(numpy)

@@ -1,0 +1,194 @@
+"""`bbokit tune`: ``minimize`` on a file that defines ``api_config`` and ``objective(params)``."""
+
+import argparse
+import contextlib
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from bbokit import Optimizer, Result, Space, minimize
+from bbokit.loop.evaluation import Losses
+from bbokit.plain import Adapter
+from bbokit.tuning.encoding import text_of
+from local_eval.cli import arguments
+from local_eval.errors import UserError
+from local_eval.optimizers.loading import construct, describe, optimizer_class
+from local_eval.optimizers.spec import OptimizerSpec, resolve
+from local_eval.tables import Table, print_table
+from local_eval.usercode.importing import imported, inside, one_line
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    count, seconds = arguments.count, arguments.seconds
+    add(
+        "file",
+        metavar="FILE",
+        type=Path,
+        help="defines api_config and objective(params), and maybe constraint(params)",
+    )
+    add("--method", default="auto", metavar="OPT", help="as for `run` (default: auto)")
+    add("-n", "--calls", type=count, default=16, help="batches (default: 16)")
+    add("-p", "--suggestions", type=count, default=8, help="batch size (default: 8)")
+    add("-j", "--jobs", type=count, default=1, help="worker processes (default: 1)")
+    add("--asynchronous", action="store_true", help="a free worker does not wait for its batch")
+    add("--seed", type=int, default=0, help="default: 0")
+    add("--journal", type=Path, metavar="FILE", help="keep each evaluation here, and resume")
+    add("--timeout", type=seconds, metavar="SECONDS", help="then start no further evaluation")
+    add(
+        "--eval-limit",
+        type=seconds,
+        default=math.inf,  # any limit puts even one job in a worker, whose crash is survived
+        metavar="SECONDS",
+        help="an evaluation that takes longer has failed",
+    )
+    arguments.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> None:
+    if not args.file.is_file() or args.file.suffix != ".py":
+        raise UserError(f"{args.file} is not a Python file")
+    if args.seed < 0:
+        raise UserError(f"--seed must be at least 0, got {args.seed}")
+    try:
+        with _output_to_stderr(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            result = _tune(args)
+    except KeyboardInterrupt as interrupt:
+        so_far = getattr(interrupt, "result", None)
+        if so_far is not None and so_far.params is not None:
+            _show(so_far, args.json)
+        advice = "the same command resumes" if args.journal else "with --journal a run can resume"
+        raise KeyboardInterrupt(advice) from None
+    if not result.y:
+        raise UserError("the time was up before the first evaluation; raise --timeout")
+    if result.params is None:
+        reason = result.trials()["error"].iloc[-1] or "it returned None, nan or inf"
+        raise UserError(f"all {len(result.y)} evaluations failed; the last: {reason}")
+    _show(result, args.json)
+
+
+def _tune(args: argparse.Namespace) -> Result:
+    # Paths first, since a user's code runs in its own folder.
+    path, journal = args.file.resolve(), args.journal and args.journal.expanduser().resolve()
+    spec = resolve(args.method)
+    with contextlib.ExitStack() as stack:
+        describe(spec)
+        with optimizer_class(spec) as cls:
+            pass
+        module = _load(path, stack)
+        try:
+            optimizer = _optimizer(cls, spec, module, args.seed, args.calls * args.suggestions)
+            return minimize(
+                _FileObjective(path),
+                optimizer,
+                args.calls,
+                args.suggestions,
+                args.jobs,
+                journal=journal,
+                constraint=getattr(module, "constraint", None),
+                timeout=args.timeout,
+                eval_limit=args.eval_limit,
+                asynchronous=args.asynchronous,
+            )
+        except (ValueError, RuntimeError) as error:
+            raise UserError(str(error)) from None
+
+
+def _load(path: Path, stack: contextlib.ExitStack) -> ModuleType:
+    try:
+        module = stack.enter_context(imported(path))
+    except (Exception, SystemExit) as error:
+        raise UserError(f"cannot load {path.name}: {one_line(error, str(path.parent))}") from None
+    if not hasattr(module, "api_config") or not callable(getattr(module, "objective", None)):
+        raise UserError(f"{path.name} must define api_config and objective(params)")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the optimizer gives them
+            Space(module.api_config)
+    except ValueError as error:
+        raise UserError(f"api_config in {path.name}: {error}") from None
+    return module
+
+
+def _optimizer(
+    cls: type, spec: OptimizerSpec, module: ModuleType, seed: int, budget: int
+) -> Optimizer:
+    make = partial(construct, cls, spec, seed=seed, budget=budget)
+    if spec.folder:
+        sys.path.append(spec.folder)  # for what it imports later on
+    with inside(Path(spec.folder)) if spec.folder else contextlib.nullcontext():
+        if issubclass(cls, Optimizer):
+            return make(module.api_config)
+        return Adapter.made_by(make, module.api_config, seed)
+
+
+class _FileObjective:
+    """Travels as its path. A worker runs the file on arrival, and keeps its modules."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._path, self._stack = state["_path"], contextlib.ExitStack()
+        self._objective = _load(self._path, self._stack).objective
+
+    def __call__(self, params: dict[str, Any]) -> Any:
+        value = self._objective(params)
+        return Losses(*value) if isinstance(value, tuple) and len(value) == 2 else value
+
+
+@contextlib.contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """What the user's code prints, here or in a worker, stays out of the result."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"bbokit: {message}", file=sys.stderr)
+
+
+def _show(result: Result, as_json: bool) -> None:
+    assert result.params is not None
+    trials = result.trials()
+    held_out = math.nan
+    if "held_out" in trials:
+        held_out = trials["held_out"].astype(float).iloc[result.y.index(result.loss)]
+    n_failed = result.y.count(math.inf)
+    if as_json:
+        summary = {
+            "params": {name: _for_json(value) for name, value in result.params.items()},
+            "loss": result.loss,
+            "held_out": held_out if math.isfinite(held_out) else None,
+            "evaluations": len(result.y),
+            "failed": n_failed,
+        }
+        print(json.dumps(summary, indent=2))
+        return
+    title = f"Best loss: {result.loss:.6g}"
+    if math.isfinite(held_out):
+        title += f" (held out: {held_out:.6g})"
+    rows = [[name, text_of(value)] for name, value in result.params.items()]
+    note = f"Evaluations: {len(result.y)}, of which {n_failed} failed."
+    print_table(Table(title, ["parameter", "value"], rows, [note], text_columns=2))
+
+
+def _for_json(value: Any) -> Any:
+    try:
+        return json.loads(json.dumps(value, allow_nan=False))
+    except (TypeError, ValueError):
+        return text_of(value)

@@ -1,0 +1,79 @@
+import json
+
+import pytest
+
+TASK = """
+import os
+import shapes
+
+api_config = {
+    "k": {"type": "int", "range": (0, 4)},
+    "shape": {"type": "cat", "values": [shapes.Ring]},
+    "layers": {"type": "cat", "values": [[8, 8]]},
+}
+
+def constraint(params):
+    return params["k"] > 0
+
+def objective(params):
+    print("training")
+    assert params["shape"] is shapes.Ring
+    return params["k"] + int(open("offset.txt").read()), 100 + params["k"]
+"""
+HEAD = "api_config = {'k': {'type': 'int', 'range': (0, 2)}}\n"
+
+
+@pytest.fixture
+def task(tmp_path):
+    (tmp_path / "work").mkdir()
+    for name, text in {
+        "my-task.py": TASK,
+        "shapes.py": "class Ring: ...",
+        "offset.txt": "7",
+    }.items():
+        (tmp_path / "work" / name).write_text(text)
+    return "work/my-task.py"
+
+
+def test_it_prints_the_best_and_resumes(cli, task, tmp_path):
+    summary = cli(f"tune {task} -n 2 -p 2 --journal run.jsonl --json")
+    params = {"k": 1, "layers": [8, 8], "shape": "<class 'shapes.Ring'>"}
+    assert summary == {"params": params, "loss": 8, "held_out": 101, "evaluations": 4, "failed": 0}
+    (tmp_path / "work/offset.txt").unlink()  # so that any further evaluation would fail
+    text = cli(f"tune {task} -n 2 -p 2 --journal run.jsonl")
+    assert "Best loss: 8 (held out: 101)" in text and "[8, 8]" in text and "0 failed" in text
+
+
+@pytest.mark.parametrize(
+    "source, flags, message",
+    [
+        ("1 / 0", "", "ZeroDivisionError: division by zero (task.py, line 1)"),
+        (HEAD, "", "must define api_config and objective"),
+        ("api_config = {'k': {'type': 'float'}}\nobjective = len", "", "parameter 'k'"),
+        (HEAD + "objective = len\nconstraint = lambda p: False", "", "constraint"),
+        (HEAD + "objective = len", "--method autp", "did you mean 'auto'"),
+        (HEAD + "objective = len", "--journal task.py", "not a bbokit journal"),
+    ],
+)
+def test_mistakes_take_one_line(refused, tmp_path, source, flags, message):
+    (tmp_path / "task.py").write_text(source)
+    assert message in refused(f"tune task.py {flags}")
+
+
+@pytest.mark.slow
+def test_one_job_survives_a_crash_and_prints_only_json(shell, plain, tmp_path):
+    source = "import os\ndef objective(p):\n    os.system('echo noise')\n"
+    source += "    return p['k'] or os._exit(3)"
+    (tmp_path / "task.py").write_text(HEAD + source)
+    command = ["bbokit", "tune", "task.py", "-n", 1, "-p", 3, "--json", "--method", plain("mine")]
+    done = shell(*command, cwd=tmp_path)
+    summary = json.loads(done.stdout)
+    assert (summary["params"], summary["failed"]) == ({"k": 1}, 1)
+    assert "noise" in done.stderr and "exit status 3" in done.stderr
+
+
+@pytest.mark.slow
+def test_a_run_with_no_loss_is_an_error(cli, tmp_path):
+    (tmp_path / "task.py").write_text(HEAD + "objective = lambda p: p['q']")
+    cli("tune task.py -n 1 -p 2", status=2)
+    assert "all 2 evaluations failed; the last: KeyError: 'q'" in cli.err
