@@ -1,0 +1,1 @@
+"""Any submission inside other tools. This is today's Python, and stays out of uploads."""

@@ -1,0 +1,10 @@
+"""An Optuna sampler for any submission."""
+
+try:
+    from bbokit.integrations.optuna.sampler import Sampler
+except ModuleNotFoundError as error:
+    if error.name == "optuna":
+        error.add_note("bbokit's sampler needs Optuna: pip install optuna")
+    raise
+
+__all__ = ["Sampler"]
