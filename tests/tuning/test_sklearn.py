@@ -1,0 +1,220 @@
+import inspect
+import warnings
+
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn import config_context
+from sklearn.base import BaseEstimator, clone
+from sklearn.datasets import load_iris
+from sklearn.decomposition import PCA
+from sklearn.exceptions import FitFailedWarning
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV, GroupKFold, RandomizedSearchCV, ShuffleSplit
+from sklearn.pipeline import Pipeline
+from sklearn.tree import DecisionTreeClassifier
+from sklearn.utils.estimator_checks import check_estimator
+
+from bbokit.integrations.sklearn import SearchCV
+from bbokit.methods import builtin_names
+
+X, y = load_iris(return_X_y=True)
+ONE_FOLD = [(np.arange(100), np.arange(100, 150))]
+UNIT = stats.uniform(0, 1)
+
+
+class Toy(BaseEstimator):
+    """Its score peaks at a = 0.3, and it cannot be fitted with b = "bad"."""
+
+    def __init__(self, a=0.0, b=None, c=None):
+        self.a, self.b, self.c = a, b, c
+
+    def fit(self, X, y=None):
+        if isinstance(self.b, str) and self.b == "bad":
+            raise ArithmeticError("b is bad")
+        return self
+
+    def score(self, X, y=None):
+        return -abs(self.a - 0.3)
+
+
+def search(space, n_iter, **options):
+    options = {"cv": ONE_FOLD, "random_state": 0} | options
+    return SearchCV(Toy(), space, n_iter=n_iter, **options).fit(X)
+
+
+def tried(fitted, name):
+    return [params[name] for params in fitted.cv_results_["params"] if name in params]
+
+
+def by_candidate(fitted):
+    """Every result but the times, in an order that does not depend on the search."""
+    results = fitted.cv_results_
+    order = np.argsort([str(sorted(params.items())) for params in results["params"]])
+    return {key: [str(results[key][i]) for i in order] for key in results if "time" not in key}
+
+
+def test_it_takes_the_arguments_of_randomized_search():
+    theirs, ours = (inspect.signature(c).parameters for c in (RandomizedSearchCV, SearchCV))
+    assert list(ours) == [*theirs, "method", "batch_size"]
+    assert all(str(ours[name].default) == str(theirs[name].default) for name in theirs)
+
+
+def test_it_climbs_the_metric_that_refit_names():
+    scoring = {"down": lambda e, X: e.a, "up": lambda e, X: e.score(X)}
+    fitted = search({"a": UNIT}, 14, scoring=scoring, refit="up")
+    assert fitted.best_params_["a"] == pytest.approx(0.3, abs=0.005)
+    assert tried(fitted, "a") == tried(search({"a": UNIT}, 14), "a")
+    assert max(tried(search({"a": UNIT}, 8, scoring=scoring, refit=False), "a")) > 0.99
+
+
+def test_a_finite_space_gives_the_results_of_a_grid_search():
+    pipeline = Pipeline([("reduce", "passthrough"), ("model", Ridge())])
+    grid = [
+        {"model": [DecisionTreeClassifier(random_state=0)], "model__max_features": [1, 1.0]},
+        {"model": [LogisticRegression()], "reduce": [PCA(2)], "model__C": [0.001, 1.0, 0.1]},
+    ]
+    options = {"cv": GroupKFold(2), "scoring": ["accuracy", "f1_macro"], "refit": "f1_macro"}
+    options["return_train_score"], groups = True, np.arange(150) % 7
+    with pytest.warns(UserWarning, match="total space of parameters 5 is smaller"):
+        ours = SearchCV(pipeline, grid, batch_size=2, **options).fit(X, y, groups=groups)
+    theirs = GridSearchCV(pipeline, grid, **options).fit(X, y, groups=groups)
+    assert by_candidate(ours) == by_candidate(theirs) and ours.best_score_ == theirs.best_score_
+    assert not hasattr(grid[1]["model"][0], "coef_")
+
+
+@pytest.mark.parametrize("scoring", [None, lambda e, X: {"s": e.score(X)}])
+@pytest.mark.parametrize("error_score", [np.nan, 0])
+@pytest.mark.filterwarnings("ignore:One or more of the")
+def test_failed_candidates_are_listed_as_a_grid_search_lists_them(scoring, error_score):
+    grid = {"a": [0.1, 0.2], "b": ["bad", "good"]}
+    options = {"scoring": scoring, "error_score": error_score, "refit": False, "cv": 2}
+    with pytest.warns(FitFailedWarning, match="b is bad") as caught:
+        ours = search(grid, 4, return_train_score=True, **options)
+    assert sum(warning.category is FitFailedWarning for warning in caught) == 1
+    with pytest.warns(FitFailedWarning):
+        theirs = GridSearchCV(Toy(), grid, return_train_score=True, **options).fit(X)
+    assert by_candidate(ours) == by_candidate(theirs)
+
+
+def test_failures_raise_as_scikit_learn_raises_them():
+    with pytest.raises(ValueError, match=r"(?s)All the 3 fits failed.*b is bad"):
+        search({"a": UNIT, "b": ["bad"]}, 3)
+    with pytest.raises(ArithmeticError):
+        search({"a": UNIT, "b": ["bad"]}, 3, error_score="raise")
+
+
+@pytest.mark.parametrize("one_pass", [False, True])
+def test_every_candidate_gets_the_same_folds(one_pass):
+    cv = ShuffleSplit(2).split(X) if one_pass else ShuffleSplit(2)
+    results = search({"a": UNIT}, 4, cv=cv, scoring=lambda e, X: X.sum()).cv_results_
+    assert [len(set(results[f"split{i}_test_score"])) for i in (0, 1)] == [1, 1]
+
+
+def test_metadata_is_routed():
+    weights, grid = np.arange(150.0), {"alpha": [0.1, 10.0]}
+    with config_context(enable_metadata_routing=True):
+        model = Ridge().set_fit_request(sample_weight=True).set_score_request(sample_weight=False)
+        ours, theirs = SearchCV(model, grid, n_iter=2), GridSearchCV(model, grid)
+        for searcher in (ours, theirs):
+            searcher.set_params(cv=GroupKFold(2))
+            searcher.fit(X, y, sample_weight=weights, groups=np.arange(150) % 4)
+    assert by_candidate(ours) == by_candidate(theirs)
+
+
+@pytest.mark.parametrize(
+    "given, oracle",
+    [
+        (stats.loguniform(1e-5, 1), None),
+        (stats.expon(scale=100), None),
+        (stats.norm(3, 2), None),
+        (stats.randint(5, 5000), None),
+        (range(5, 5000), stats.randint(5, 5000)),
+        ((1e-5, 1, "log-uniform"), stats.loguniform(1e-5, 1)),
+        ((5, 4999, "uniform"), stats.randint(5, 5000)),
+        ({"type": "real", "range": (1e-5, 1), "log": True}, stats.loguniform(1e-5, 1)),
+    ],
+)
+def test_a_space_filling_method_follows_the_distribution(filler, given, oracle):
+    oracle = oracle or given
+    values = tried(search({"b": given}, 32, method=filler, batch_size=32), "b")
+    assert stats.kstest(values, oracle.cdf).statistic < 0.04
+    assert {type(value) for value in values} == {int if hasattr(oracle, "pmf") else float}
+
+
+def test_other_distributions_and_the_open_end_of_a_range(filler):
+    class Even:
+        def rvs(self, random_state):
+            return 2 * random_state.randint(3)
+
+    gaps = stats.rv_discrete(values=([1, 5, 6], [0.2, 0.3, 0.5]))
+    fitted = search({"b": Even(), "c": gaps}, 9, method=filler)
+    assert sorted(zip(tried(fitted, "b"), tried(fitted, "c"))) == [
+        (b, c) for b in (0, 2, 4) for c in (1, 5, 6)
+    ]
+    assert 0 < min(tried(search({"a": UNIT}, 8, scoring=lambda e, X: -e.a), "a")) < 1e-3
+
+
+def test_a_pair_is_a_range_only_in_a_space_written_for_scikit_optimize(filler):
+    with pytest.warns(UserWarning, match="read as two values"):
+        assert sorted(tried(search({"b": (1, 4)}, 2, method=filler), "b")) == [1, 4]
+    fitted = search([({"b": (1, 4)}, 4), ({"c": (0.0, 1.0)}, 3)], 50, method=filler)
+    assert sorted(tried(fitted, "b")) == [1, 2, 3, 4] and len(set(tried(fitted, "c"))) == 3
+
+
+def test_scikit_optimizes_own_dimensions(filler):
+    space = pytest.importorskip("skopt.space")
+    given = {"a": space.Real(1e-6, 1, "log-uniform"), "b": space.Integer(1, 2)}
+    fitted = search(given | {"c": space.Categorical([None, "x"])}, 8, method=filler)
+    assert 1e-4 < np.median(tried(fitted, "a")) < 1e-2
+    assert set(tried(fitted, "b")) == {1, 2} and set(tried(fitted, "c")) == {None, "x"}
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_conditions_name_the_values_of_a_list(filler, strict, plain):
+    child = {"type": "cat", "values": [[1], [2]], "when": {"b": [None]}}
+    space = {"b": [None, 7], "c": child, "a": {"type": "real", "range": (0, 1), "step": 1}}
+    fitted = search(space, 6, method=strict if plain else filler)
+    expected = [{"b": 7}, {"b": None, "c": [1]}, {"b": None, "c": [2]}]
+    assert all(p | {"a": a} in fitted.cv_results_["params"] for p in expected for a in (0, 1))
+
+
+@pytest.mark.parametrize("given", ["text", 3, [], stats.uniform(0, -1), {"type": "float"}])
+def test_a_bad_entry_is_named(given):
+    with pytest.raises((TypeError, ValueError), match="parameter 'b'"):
+        search({"b": given}, 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", builtin_names())
+def test_every_method_leads_a_search(name):
+    fitted = search([{"a": UNIT, "b": ["x", None]}, {"a": UNIT}], 14, method=name)
+    assert len(set(map(str, fitted.cv_results_["params"]))) == 14
+
+
+@pytest.mark.slow
+def test_workers_give_the_same_search():
+    serial = SearchCV(Ridge(), {"alpha": stats.loguniform(1e-3, 1e3)}, n_iter=6, random_state=0)
+    parallel = clone(serial).set_params(n_jobs=2)
+    assert by_candidate(serial.fit(X, y)) == by_candidate(parallel.fit(X, y))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "model, name",
+    [
+        (Ridge(), "alpha"),
+        (LogisticRegression(), "C"),
+        (Pipeline([("pca", PCA()), ("ridge", Ridge())]), "ridge__alpha"),
+    ],
+)
+def test_it_passes_the_estimator_checks_that_randomized_search_passes(model, name):
+    def statuses(cls):
+        searcher = cls(model, {name: [0.1, 1.0]}, cv=2, error_score="raise", random_state=0)
+        with warnings.catch_warnings(action="ignore"):
+            checks = check_estimator(searcher, on_fail=None, on_skip=None)
+        return [(check["check_name"], check["status"]) for check in checks]
+
+    ours = statuses(SearchCV)
+    assert ours == statuses(RandomizedSearchCV)
+    assert sum(status == "passed" for _, status in ours) > 40
