@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import inspect
 import os
@@ -13,7 +14,7 @@ from typing import Any
 
 from bbokit import _folders
 from bbokit.base import Optimizer
-from bbokit.entries import KEYS, without_conditions
+from bbokit.entries import KEYS, tidy, without_conditions
 
 BUILTIN_FOLDER = _folders.KIT
 
@@ -41,9 +42,12 @@ def create(
     for name, value in (("seed", seed), ("budget", budget)):
         if value is not None and _takes(cls, name):
             options[name] = value
-    if not getattr(cls, "conditional", False):
-        api_config = _for_plain_class(api_config)
-    return cls(api_config, **options)
+    if getattr(cls, "conditional", False):
+        return cls(api_config, **options)
+    optimizer = cls(_for_plain_class(api_config), **options)
+    with contextlib.suppress(AttributeError):  # a class with __slots__
+        optimizer.whole_api_config = tidy(api_config)  # so that `minimize` knows the conditions
+    return optimizer
 
 
 def builtin_names() -> list[str]:
