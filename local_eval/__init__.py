@@ -1,1 +1,62 @@
-"""Everything that never goes into an upload. Its public surface is the ``bbokit`` command."""
+"""Everything that never goes into an upload.
+
+Its public surface is the ``bbokit`` command and the two functions below. They import what they
+need when they are called, since every use of bayesmark imports this package.
+"""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from pandas import DataFrame
+
+    from local_eval.problems.standalone import StandaloneProblem
+
+__all__ = ["problem", "trials"]
+
+
+def trials(database: str | os.PathLike[str], only: Sequence[str] | None = None) -> DataFrame:
+    """Every evaluation in a result database, one a row.
+
+    The columns are ``problem``, ``optimizer``, ``repeat``, ``evaluation``, ``batch``, ``loss``,
+    ``generalization``, ``failed`` and ``seconds``, and then one for each parameter. A parameter
+    with one of those names gets ``param_`` in front.
+
+    Args:
+        database: The folder of a run, whether bbokit or bayesmark wrote it.
+        only: The optimizers to include, by default all.
+    """
+    from pathlib import Path
+
+    from local_eval.database.reader import read_database
+    from local_eval.report.trials import chosen_studies, trials_frame
+
+    found = read_database(Path(database))
+    return trials_frame(found, chosen_studies(found, [only] if isinstance(only, str) else only))
+
+
+def problem(
+    name: str | os.PathLike[str],
+    seed: int = 0,
+    *,
+    model: str | None = None,
+    metric: str | None = None,
+    **options: Any,
+) -> StandaloneProblem:
+    """One problem as a function of a dict of parameters, with its space as ``api_config``.
+
+    Args:
+        name: A built-in problem such as ``"DT_iris_acc"``, the path of an objective file, or the
+            path of a table.
+        seed: Sets the problem's noise and its shift or instance, where it has them.
+        model, metric: For a table. By default ``"DT"``, and the first metric of the task.
+        options: For a table, as the flags of the same names: ``target``, ``task``, ``keep``,
+            ``drop``, ``date_order`` and ``decimal_mark``.
+    """
+    from local_eval.problems.standalone import StandaloneProblem, find_spec
+
+    return StandaloneProblem(find_spec(os.fspath(name), model, metric, options), seed)

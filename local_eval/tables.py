@@ -61,29 +61,41 @@ class _Column(NamedTuple):
 def print_table(table: Table) -> None:
     console = Console()
     width = console.width if console.is_terminal else PAGE_WIDTH
-    for line in _wrap(_printable(table.title), width):
-        console.print(Text(line), style="bold", soft_wrap=True)
+    title = _wrap(_printable(table.title), width)
     lines = grid_lines(table, width)
     for note in table.notes:
         lines += _wrap(_printable(note), width)
-    console.print(Text("\n".join(lines) + "\n"), soft_wrap=True)
+    for text, style in (("\n".join(title), "bold"), ("\n".join(lines) + "\n", "")):
+        if console.options.ascii_only:
+            text = (
+                text.replace("─", "-").encode(console.encoding, "replace").decode(console.encoding)
+            )
+        console.print(Text(text, style), soft_wrap=True)
 
 
 def grid_lines(table: Table, width: int) -> list[str]:
     """The headings and rows, in lines of at most ``width`` columns."""
-    names, *others = (
+    columns = [
         _Column(
             _printable(heading),
             [_printable(row[i]) if i < len(row) else "" for row in table.rows],
             is_text=i < table.text_columns,
         )
         for i, heading in enumerate(table.header)
-    )
-    room = width - names.squeezed_width
+    ]
+    # Every block starts with the columns that name a row: all of text, if they are narrow.
+    naming = columns[: max(table.text_columns, 1)]
+    if _naming_width(naming) > width // 2:
+        naming = columns[:1]
     lines: list[str] = []
-    for block in _blocks(others, room):
-        lines += ["", *_block_lines([names, *block], width)]
+    for block in _blocks(columns[len(naming) :], width - _naming_width(naming)):
+        lines += ["", *_block_lines(naming + block, width)]
     return lines[1:]
+
+
+def _naming_width(columns: list[_Column]) -> int:
+    first, *others = columns
+    return first.squeezed_width + sum(_GAP + column.least_width for column in others)
 
 
 def _printable(text: str) -> str:

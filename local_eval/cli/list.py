@@ -33,7 +33,11 @@ def main(args: argparse.Namespace) -> None:
         print(json.dumps(listing, indent=1))
         return
     rows = [
-        [name, about["summary"], " ".join(f"{k}={_shown(v)}" for k, v in about["options"].items())]
+        [
+            name,
+            about["summary"].replace("``", ""),
+            " ".join(f"{k}={_shown(v)}" for k, v in about["options"].items()),
+        ]
         for name, about in submissions.items()
     ]
     print_table(Table("Submissions", ["name", "method", "options"], rows, text_columns=3))

@@ -11,6 +11,8 @@ from local_eval.report.plots import png
 from local_eval.report.sections import sections
 from local_eval.scoring.scores import Leaderboard
 
+_MAX_UNFOLDED = 8  # with more problems, each one's parameters open on a click
+
 
 def _data_url(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(png(figure)).decode()
@@ -25,6 +27,7 @@ def render(database: Database, board: Leaderboard) -> str:
     return template.render(
         name=database.root.resolve().name,
         sections=list(sections(database, board)),
+        unfold=len(board.problems) <= _MAX_UNFOLDED,
         manifest=database.manifest,
         data_url=_data_url,
     )

@@ -14,7 +14,7 @@ from local_eval.scoring.scores import Leaderboard, estimate, score_curve
 Traces = Mapping[str, tuple[np.ndarray, np.ndarray]]  # by method: x (m,) and values (runs, m)
 
 
-def _text(name: str) -> str:
+def literal(name: str) -> str:
     """A name as matplotlib must get it to show it as it is."""
     return " " * name.startswith("_") + name.replace("$", r"\$")
 
@@ -62,7 +62,7 @@ def score_curves(board: Leaderboard) -> Figure:
             ]
             for studies in board.groups[name].values()
         )
-        axes.plot(x, mean, label=_text(name), **_style(i))
+        axes.plot(x, mean, label=literal(name), **_style(i))
         axes.fill_between(
             x, mean - 2 * error, mean + 2 * error, color=_style(i)["color"], alpha=0.15, lw=0
         )
@@ -86,7 +86,7 @@ def ablation_bars(board: Leaderboard, method: str, rows: Mapping[str, Mapping[st
         color=["C1"] + ["C0"] * len(rows),
         capsize=4,
     )
-    axes.set_xticks(range(len(entries)), [_text(name) for name in (method, *rows)], rotation=15)
+    axes.set_xticks(range(len(entries)), [literal(name) for name in (method, *rows)], rotation=15)
     axes.set_ylabel("1 − score / 100, ± one standard error")
     return figure
 
@@ -111,7 +111,7 @@ def trace_grid(panels: Mapping[str, Traces], xlabel: str, ylabel: str, log: bool
             (lines[name],) = axes.plot(x, median, lw=1.3, **style)
             axes.fill_between(x, low, high, color=style["color"], alpha=0.12, lw=0)
             shown += [low[len(x) // 8 :], median[len(x) // 8 :]]
-        axes.set_title(_text(title), fontsize=9)
+        axes.set_title(literal(title), fontsize=9)
         axes.tick_params(labelsize=8)
         if log:
             axes.set_yscale("log")
@@ -119,7 +119,7 @@ def trace_grid(panels: Mapping[str, Traces], xlabel: str, ylabel: str, log: bool
             _zoom(axes, np.concatenate(shown))
     figure.supxlabel(xlabel, fontsize=10)
     figure.supylabel(ylabel, fontsize=10, x=0.005)
-    labels = [_text(name) for name in lines]
+    labels = [literal(name) for name in lines]
     figure.legend(lines.values(), labels, loc="upper center", ncols=4, frameon=False, fontsize=9)
     return figure
 
@@ -144,7 +144,7 @@ def correlations(by_data: Mapping[str, np.ndarray], subsets: Sequence[str]) -> F
     )
     for i, (data, values) in enumerate(by_data.items()):
         means = np.ma.masked_invalid(values).mean(axis=0)
-        right.plot(subsets, means, marker="o", label=_text(data), **_style(i))
+        right.plot(subsets, means, marker="o", label=literal(data), **_style(i))
     right.set(xlabel="trials", ylabel="mean correlation")
     for axes in (left, right):
         axes.legend(frameon=False, fontsize=8)
@@ -156,7 +156,7 @@ def scatter(points: Mapping[str, tuple[float, float, float]], xlabel: str, ylabe
     figure, axes = _figure(7.5, 4)
     for i, (name, (x, y, error)) in enumerate(points.items()):
         axes.errorbar(x, y, error, fmt="o", color=_style(i)["color"], capsize=3)
-        axes.annotate(_text(name), (x, y), xytext=(7, 3), textcoords="offset points")
+        axes.annotate(literal(name), (x, y), xytext=(7, 3), textcoords="offset points")
     axes.set(xscale="log", xlabel=xlabel, ylabel=ylabel)
     axes.margins(x=0.15)
     return figure

@@ -1,7 +1,7 @@
 """What the report says, section by section."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from local_eval.database.reader import Database, Study
 from local_eval.errors import UserError
 from local_eval.optimizers.baselines import RANDOM_SEARCH
-from local_eval.report import plots
+from local_eval.report import findings, plots
 from local_eval.scoring import traces
 from local_eval.scoring.display import leaderboard_table
 from local_eval.scoring.ranking import rank, ranking_tables
@@ -27,6 +27,7 @@ class Section(NamedTuple):
     text: str = ""
     figures: Sequence[Figure] = ()
     tables: Sequence[Table] = ()
+    problems: Iterable[findings.Finding] = ()
 
 
 def sections(database: Database, board: Leaderboard) -> Iterator[Section]:
@@ -37,6 +38,7 @@ def sections(database: Database, board: Leaderboard) -> Iterator[Section]:
         [plots.score_curves(board)],
     )
     yield _problems(board)
+    yield _findings(database, board)
     yield _time(database, board)
     yield _failures(board)
     yield _ranking(database, board)
@@ -58,18 +60,40 @@ def _problems(board: Leaderboard) -> Section:
     )
 
 
+def _findings(database: Database, board: Leaderboard) -> Section:
+    by_problem = {
+        problem: [study for name in board.rows for study in board.groups[name][problem]]
+        for problem in board.problems
+    }
+    return Section(
+        "Parameters", findings.INTRODUCTION, problems=findings.findings(database, by_problem)
+    )
+
+
 def _time(database: Database, board: Leaderboard) -> Section:
     rows = []
     for name in board.rows:
-        times = [database.times(study) for study in _studies(board, name)]
+        times = [_real_calls(database, study) for study in _studies(board, name)]
         row = [name]
         for phase in ("suggest", "observe", "eval"):
-            values = 1000 * np.concatenate([time[phase].ravel() for time in times])
-            row += [f"{values.mean():.1f}", f"{values.max():.1f}"]
+            values = 1000 * np.concatenate([time[phase] for time in times])
+            row += [f"{values.mean():.1f}", f"{values.max():.1f}"] if len(values) else ["-", "-"]
         rows.append(row)
-    header = [text for phase in ("suggest", "observe", "evaluation") for text in (phase, "longest")]
-    table = Table("Milliseconds of wall time: mean and longest", ["optimizer", *header], rows)
+    calls = ("suggest", "observe", "evaluation")
+    header = [f"{kind} {call}" for call in calls for kind in ("mean", "longest")]
+    table = Table("Milliseconds of wall time", ["optimizer", *header], rows)
     return Section("Time per call", tables=[table])
+
+
+def _real_calls(database: Database, study: Study) -> dict[str, np.ndarray]:
+    """Without the zeros that pad a study that was cut short, perhaps in a last ``suggest``."""
+    times = database.times(study)
+    n_batches = study.evaluations // study.loss.shape[1]
+    return {
+        "suggest": times["suggest"][: n_batches + 1],
+        "observe": times["observe"][:n_batches],
+        "eval": times["eval"].ravel()[: study.evaluations],
+    }
 
 
 def _failures(board: Leaderboard) -> Section:

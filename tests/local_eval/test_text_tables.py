@@ -38,6 +38,13 @@ def test_a_name_wider_than_the_page_breaks_between_options():
     assert first + second == name and first.endswith(",")
 
 
+def test_a_further_block_names_its_rows_again():
+    header = ["problem", "", *(f"method{i}" for i in range(8))]
+    rows = [["branin", "ours", *["1.25 ± 0.5"] * 8], ["", "paper", *["2.25 ± 0.5"] * 8]]
+    text = "\n".join(grid_lines(Table("", header, rows, text_columns=2), 80))
+    assert text.count("branin   ours   1.25") == text.count("paper  2.25") == 2
+
+
 @settings(max_examples=60, deadline=None, derandomize=True, phases=[Phase.generate])
 @given(st.data(), st.integers(1, 9), st.integers(1, 3))
 def test_any_table_fits_with_every_word_whole(data, n_columns, text_columns):

@@ -1,0 +1,33 @@
+import argparse
+import json
+
+from local_eval.cli import arguments
+from local_eval.database.reader import read_database
+from local_eval.report.best import Best, best_by_problem, shown
+from local_eval.report.trials import chosen_studies
+from local_eval.tables import Table, print_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_database(parser)
+    parser.add_argument("--problem", nargs="+", metavar="NAME", help="these problems alone")
+    arguments.add_json(parser)
+
+
+def main(args: argparse.Namespace) -> None:
+    database = read_database(args.database)
+    found = best_by_problem(database, chosen_studies(database, args.only, args.problem))
+    if args.json:
+        entries = {problem: best and best._asdict() for problem, best in found.items()}
+        print(json.dumps({"best": entries, "database": str(args.database)}, indent=1))
+        return
+    for problem, best in found.items():
+        print_table(_table(problem, best))
+
+
+def _table(problem: str, best: Best | None) -> Table:
+    header = ["parameter", "value"]
+    if best is None:
+        return Table(problem, header, [], ["No evaluation succeeded."])
+    rows = [[name, shown(value)] for name, value in best.params.items()]
+    return Table(problem, header, rows, [best.summary], text_columns=2)
