@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import difflib
 import importlib.util
+import os
+import traceback
 from collections.abc import Iterable
 
 
@@ -13,6 +15,14 @@ class UserError(Exception):
 
 class UnfitMachine(UserError):
     """This machine lacks what a job needs, and another one of a cluster may have it."""
+
+
+class FailingObjective(UserError):
+    """Its ``details``, the traceback of the user's own code, are shown above the line."""
+
+    def __init__(self, message: str, details: str) -> None:
+        super().__init__(message)
+        self.details = details
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> UserError:
@@ -28,7 +38,15 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> UserError:
 def require_extra(module: str, extra: str, purpose: str) -> None:
     """Raise, with the install command, if an optional package is missing."""
     if importlib.util.find_spec(module) is None:
-        raise UserError(
+        raise UnfitMachine(
             f"{purpose} needs {module}: in the bbokit checkout, run "
             f"pip install -c requirements.txt '.[{extra}]'"
         )
+
+
+def one_line(error: BaseException, folder: str) -> str:
+    """An exception, and the last line of the user's code that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if folder and frame.filename.startswith(folder)]
+    place = f" ({os.path.basename(own[-1].filename)}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"

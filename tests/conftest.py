@@ -112,7 +112,9 @@ def challenge_baseline():
 
 @pytest.fixture(scope="session")
 def image_python():
-    path = Path(os.environ.get("BBOKIT_IMAGE") or ROOT / ".image") / "bin" / "python"
-    if not path.exists():
-        pytest.skip("the challenge's image is not built: scripts/build_image.sh needs Python 3.6")
+    from local_eval.image.environment import find_image
+
+    path = find_image()
+    if path is None:
+        pytest.skip("the challenge's image is not built: run `bbokit image`")
     return path

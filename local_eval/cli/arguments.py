@@ -1,20 +1,31 @@
 """Flags that several commands share."""
 
 import argparse
+import itertools
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from local_eval.cli.problem_flags import add_problem_flags, chosen_problems
 from local_eval.errors import UserError
+from local_eval.experiments.in_image import resolve_in_image
+from local_eval.image.environment import find_image
 from local_eval.optimizers.baselines import RANDOM_SEARCH
 from local_eval.optimizers.spec import OptimizerSpec, resolve
 from local_eval.runner.plan import CHALLENGE_SECONDS, Plan
+from local_eval.runner.provenance import has_same_inputs
 from local_eval.scoring.scale import fixed_scale
 
 
 def count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number of at least 1, got {text!r}")
+    return int(text)
+
+
+def count_from_zero(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a whole number, got {text!r}")
     return int(text)
 
 
@@ -53,14 +64,33 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 def add_optimizers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "optimizers",
-        nargs="+",
+        nargs="*",
         metavar="OPT",
         help="a name from `bbokit list`, a folder or a zip; options follow as OPT:key=value,...",
+    )
+    parser.add_argument(
+        "--image",
+        nargs="*",
+        action="extend",
+        default=[],
+        metavar="OPT",
+        help="run these in the challenge's image, which `bbokit image` builds",
     )
 
 
 def chosen_optimizers(args: argparse.Namespace) -> list[OptimizerSpec]:
-    return [resolve(text, args.opt_root) for text in dict.fromkeys(args.optimizers)]
+    optimizers = [resolve(text, args.opt_root) for text in dict.fromkeys(args.optimizers)]
+    taken = {optimizer.stored_name for optimizer in optimizers}
+    if args.image and not args.scheduler and find_image() is None:
+        raise UserError("--image needs the challenge's image; build it once with `bbokit image`")
+    for text in dict.fromkeys(args.image):
+        optimizer = resolve_in_image(text, args.opt_root)
+        if optimizer.stored_name in taken:
+            optimizer = optimizer.with_options(f"{optimizer.label}@image")
+        optimizers.append(optimizer)
+    if not optimizers:
+        raise UserError("name an optimizer; `bbokit list` shows the built-in ones")
+    return optimizers
 
 
 def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
@@ -84,6 +114,15 @@ def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
         metavar="SECONDS",
         help="optimizer time a study (default: 640, as in the challenge)",
     )
+    add("--eval-limit", type=seconds, metavar="SECONDS", help="a longer evaluation has failed")
+    add(
+        "--initial",
+        type=count_from_zero,
+        default=0,
+        metavar="N",
+        help="open each study with the same N random points for every optimizer",
+    )
+    add("--keep-going", action="store_true", help="even if your objective fails at every point")
     add_workers(parser)
     add_baseline(parser)
     add_json(parser)
@@ -98,13 +137,26 @@ def make_plan(args: argparse.Namespace, optimizers: list[OptimizerSpec]) -> Plan
             raise UserError(f"{RANDOM_SEARCH} sets the scale; rename yours with OPT:as=NAME")
     scale = fixed_scale(args.baseline, [problem.name for problem in problems])
     if scale is None and random_search not in optimizers:
-        optimizers = [*optimizers, random_search]
+        optimizers = [*optimizers, replace(random_search, any_version=True)]
     return Plan(
-        optimizers, problems, args.repeat, args.seed, args.calls, args.suggestions, args.time_limit
+        optimizers,
+        problems,
+        repeats=args.repeat,
+        seed=args.seed,
+        n_iterations=args.calls,
+        batch_size=args.suggestions,
+        time_limit=args.time_limit,
+        eval_limit=args.eval_limit,
+        initial=args.initial,
+        keep_going=args.keep_going,
     )
 
 
 def output_folder(args: argparse.Namespace, plan: Plan) -> Path:
-    """By default, a folder that the same command finds again, and changed code does not."""
-    name = re.sub(r"[^\w-]+", "-", plan.optimizers[0].label.partition(":")[0])[:40]
-    return args.out or Path("output", f"{name}-{plan.identity}")
+    """By default, a folder that the same command finds again, and changed code or data do not."""
+    if args.out:
+        return args.out
+    name = re.sub(r"[^\w-]+", "-", plan.optimizers[0].name)[:40] + f"-{plan.identity}"
+    names = itertools.chain([name], (f"{name}-{number}" for number in itertools.count(2)))
+    folders = (Path("output", name) for name in names)
+    return next(folder for folder in folders if has_same_inputs(plan, folder))

@@ -1,14 +1,17 @@
 """The entry point."""
 
 import argparse
+import contextlib
 import importlib
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from local_eval.errors import UserError
+from local_eval.errors import FailingObjective, UserError
 
 COMMANDS = {
     "list": "submissions with their options, baselines and suites",
@@ -46,16 +49,41 @@ def main(argv: Sequence[str] | None = None) -> int:
             command.set_defaults(main=module.main)
     try:
         args = parser.parse_args(argv or ["--help"])
-        return args.main(args) or 0
+        with _sigterm_as_interrupt():
+            return args.main(args) or 0
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (UserError, OSError) as error:
+        if isinstance(error, FailingObjective):
+            print(error.details, file=sys.stderr)
         print("bbokit: " + " ".join(str(error).splitlines()), file=sys.stderr)
         return 2
     except KeyboardInterrupt as interrupt:
-        print(f"bbokit: stopped; {interrupt}".rstrip("; "), file=sys.stderr)
-        return 130
+        notes = [*map(str, interrupt.args), *getattr(interrupt, "__notes__", ())]
+        print("; ".join(["bbokit: stopped", *notes]), file=sys.stderr)
+        return 128 + (signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT)
+
+
+class _Terminated(KeyboardInterrupt):
+    pass
+
+
+@contextlib.contextmanager
+def _sigterm_as_interrupt() -> Iterator[None]:
+    """So that a command that is asked to end cleans up as it does after Ctrl-C."""
+
+    def terminate(*_: object) -> NoReturn:
+        raise _Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 if __name__ == "__main__":

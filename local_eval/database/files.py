@@ -51,15 +51,16 @@ def encode_study(record: Record, meta: dict[str, Any]) -> dict[str, bytes]:
 
 def _dataset(variables: Any, n: int, p: int) -> dict[str, Any]:
     sizes = {"iter": n, "suggestion": p}
-    return {
-        "coords": {k: {"dims": [k], "attrs": {}, "data": [*range(v)]} for k, v in sizes.items()},
-        "attrs": {},
-        "dims": sizes,
-        "data_vars": {
-            name: {"dims": [*sizes][: 1 + isinstance(data[0], list)], "attrs": {}, "data": data}
-            for name, data in variables.items()
-        },
-    }
+    coordinates = {axis: _variable([axis], list(range(size))) for axis, size in sizes.items()}
+    data_vars = {}
+    for name, data in variables.items():
+        has_batches = isinstance(data[0], list)
+        data_vars[name] = _variable(["iter", "suggestion"] if has_batches else ["iter"], data)
+    return {"coords": coordinates, "attrs": {}, "dims": sizes, "data_vars": data_vars}
+
+
+def _variable(axes: list[str], data: list[Any]) -> dict[str, Any]:
+    return {"dims": axes, "attrs": {}, "data": data}
 
 
 def read_file(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:

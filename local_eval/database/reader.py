@@ -42,6 +42,7 @@ class Study:
     metric: str = ""
     tags: tuple[str, ...] = ()
     revision: int = 0
+    seed: int = 0
     evaluations: int = 0  # the first ones; the rest pad a study that was cut short
     is_random_search: bool = False
     statistics: dict[str, float] = field(default_factory=dict)
@@ -84,23 +85,34 @@ def read_database(root: Path) -> Database:
     """Every readable study. Each damaged file is named on standard error and left out."""
     if not (root / "eval").is_dir():
         raise UserError(f"{root} is not a result database; give the folder that holds eval/")
-    manifest, studies = read_manifest(root), []
+    manifest, (studies, damaged) = read_manifest(root), read_studies(root)
+    for error in damaged:
+        print(f"warning: {error}; left out. Its run command will redo it", file=sys.stderr)
+    if not studies:
+        raise UserError(f"{root} has no finished study yet")
+    versions, revisions = defaultdict(set), defaultdict(set)
+    for study in studies:
+        study.tags = tuple(manifest["problems"].get(study.problem, {}).get("tags", ()))
+        versions[study.optimizer].add(study.version)
+        revisions[study.problem].add(study.revision)
+    for study in studies:  # other code under the same name is never mixed
+        if len(versions[study.optimizer]) > 1:
+            study.optimizer += f"_{study.version}"
+        if study.revision < max(revisions[study.problem]):
+            study.problem += f" (revision {study.revision})"
+    studies.sort(key=lambda study: (study.problem, study.optimizer, study.repeat or 0))
+    return Database(root, manifest, studies)
+
+
+def read_studies(root: Path) -> tuple[list[Study], list[Damaged]]:
+    """The studies under the names that they were stored with, and what could not be read."""
+    studies, damaged = [], []
     for path in sorted((root / "eval").glob("[!.]*.json")):
         try:
             studies.append(read_study(path))
         except Damaged as error:
-            print(f"warning: {error}; left out. Its run command will redo it", file=sys.stderr)
-    if not studies:
-        raise UserError(f"{root} has no finished study yet")
-    versions = defaultdict(set)
-    for study in studies:
-        study.tags = tuple(manifest["problems"].get(study.problem, {}).get("tags", ()))
-        versions[study.optimizer].add(study.version)
-    for study in studies:
-        if len(versions[study.optimizer]) > 1:  # other code under the same name is never mixed
-            study.optimizer += f"_{study.version}"
-    studies.sort(key=lambda study: (study.problem, study.optimizer, study.repeat or 0))
-    return Database(root, manifest, studies)
+            damaged.append(error)
+    return studies, damaged
 
 
 def read_study(path: Path) -> Study:
@@ -130,7 +142,7 @@ def read_study(path: Path) -> Study:
         study.status, study.n_parameters = facts["status"], facts["parameters"]
         study.optimizer_seconds, study.model_seconds = facts["cpu_seconds"], facts["model_seconds"]
         study.fallbacks, study.failures = facts["fallbacks"], facts["failures"]
-        study.evaluations = facts["evaluations"]
+        study.seed, study.evaluations = facts["seed"], facts["evaluations"]
         study.statistics = facts.get("statistics", {})
     except (KeyError, TypeError, ValueError, IndexError):
         raise Damaged(f"{path} is not a study") from None

@@ -1,7 +1,6 @@
 """Writes to a database so that a kill or a full disk at any moment loses no finished study."""
 
 import contextlib
-import fcntl
 import json
 import os
 import shutil
@@ -12,6 +11,13 @@ from typing import Any
 from local_eval.database.files import DATA_FOLDERS, Damaged, Record, encode_study, read_file
 from local_eval.database.manifest import KIT_FOLDER, manifest_path, read_manifest
 from local_eval.errors import UserError
+
+
+def cannot_write(root: Path, error: OSError) -> UserError:
+    return UserError(
+        f"cannot write to {root}: {error.strerror}. Finished studies are safe; "
+        "make room and run the same command to resume"
+    )
 
 
 class Writer:
@@ -48,10 +54,7 @@ class Writer:
         except OSError as error:
             for temporary in staged:
                 temporary.unlink(missing_ok=True)
-            raise UserError(
-                f"cannot write to {self.root}: {error.strerror}. Finished studies are safe; "
-                "make room and run the same command to resume"
-            ) from None
+            raise cannot_write(self.root, error) from None
 
     def has_study(self, uuid: str) -> bool:
         """Whether the study is there. A damaged one is moved aside, and raises ``Damaged``."""
@@ -76,6 +79,8 @@ class Writer:
 @contextlib.contextmanager
 def open_for_writing(root: Path) -> Iterator[Writer]:
     """One writer at a time. The system drops the lock when the process ends, however it does."""
+    import fcntl  # only POSIX has it, and reading a database works anywhere
+
     if (root / KIT_FOLDER / "__init__.py").exists():
         raise UserError(f"{root} holds source code; give --out a folder of its own")
     with contextlib.ExitStack() as stack:

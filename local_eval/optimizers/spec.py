@@ -1,8 +1,9 @@
 """Reads ``OPT`` arguments: a name, folder or zip, then optional ``:key=value,key=value``."""
 
-import ast
 import json
+import os
 import re
+import sys
 import tempfile
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -10,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from local_eval.errors import UserError, require_extra, unknown
+from local_eval.optimizers import versions
 from local_eval.optimizers.baselines import BASELINES, RANDOM_SEARCH
+from local_eval.optimizers.options import INNER, LABEL, parse_options
 from local_eval.usercode import sources
 from local_eval.usercode.archives import read_zip, write_files
-
-_WORDS = {"true": True, "false": False, "none": None}
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class OptimizerSpec:
         folder, entry: For a user's, the folder and the file in it to run.
         options: Keyword arguments. The value of ``inner`` is another spec.
         code: A fingerprint of its source.
+        in_image: Whether ``folder`` is an unpacked upload, to run in the challenge's image.
+        any_version: Whether a database's results of another version of it will do.
     """
 
     label: str
@@ -35,6 +38,31 @@ class OptimizerSpec:
     entry: str = "optimizer.py"
     options: dict[str, Any] = field(default_factory=dict)
     code: str = ""
+    in_image: bool = False
+    any_version: bool = False
+
+    @property
+    def name(self) -> str:
+        """Its label without the options."""
+        return self.label.partition(":")[0]
+
+    @property
+    def inner_specs(self) -> list["OptimizerSpec"]:
+        return [value for value in self.options.values() if isinstance(value, OptimizerSpec)]
+
+    @property
+    def folders(self) -> tuple[str, ...]:
+        """Its own folder and those of its inner optimizers."""
+        inner = tuple(folder for spec in self.inner_specs for folder in spec.folders)
+        return (self.folder, *inner) if self.folder else inner
+
+    @property
+    def tracked_folder(self) -> str:
+        """Where the files that it reads are named from; empty if they are not tracked.
+
+        The kit's own optimizers read none, and ``code`` covers every file of an upload.
+        """
+        return "" if self.in_image or not self.folders else self.folders[0]
 
     @property
     def stored_name(self) -> str:
@@ -54,6 +82,15 @@ class OptimizerSpec:
         options = repr(sorted(self.plain_options.items())).encode()
         return sources.fingerprint({"code": self.code.encode(), "options": options})
 
+    def matches_its_files(self) -> bool:
+        """Whether the code that this process would load is the code that was resolved."""
+        if not all(inner.matches_its_files() for inner in self.inner_specs):
+            return False
+        if self.module:
+            return versions.module_code(self.module) == self.code
+        entry = Path(self.folder, self.entry)
+        return self.in_image or (entry.is_file() and versions.file_code(entry) == self.code)
+
     def with_options(self, label: str, **options: Any) -> "OptimizerSpec":
         return replace(self, label=label, options={**self.options, **options})
 
@@ -65,46 +102,56 @@ def submission_names() -> list[str]:
 
 def resolve(text: str, opt_root: Path = Path()) -> OptimizerSpec:
     """The spec for one ``OPT``. Names are also looked up in ``opt_root`` and its config.json."""
-    target, _, option_text = (text, "", "") if Path(text).exists() else text.partition(":")
-    spec = _find(target, opt_root)
-    options = _parse_options(option_text, text)
-    label = options.pop("as", None) or spec.label + (f":{option_text}" if option_text else "")
+    target, option_text = split_options(text)
+    return configured(find(target, opt_root), option_text, opt_root)
+
+
+def split_options(text: str) -> tuple[str, str]:
+    target, _, option_text = (text, "", "") if os.path.exists(text) else text.partition(":")
+    return target, option_text
+
+
+def configured(spec: OptimizerSpec, option_text: str, opt_root: Path) -> OptimizerSpec:
+    options = parse_options(option_text, f"{spec.label}:{option_text}")
+    label = options.pop(LABEL, None) or spec.label + (f":{option_text}" if option_text else "")
     spec = spec.with_options(label, **options)
-    if isinstance(spec.options.get("inner"), str) and spec.module:
-        spec = spec.with_options(label, inner=resolve(spec.options["inner"], opt_root))
+    if isinstance(spec.options.get(INNER), str) and spec.module:
+        spec = spec.with_options(label, inner=resolve(spec.options[INNER], opt_root))
     return spec
 
 
-@cache
-def module_code(module: str) -> str:
-    """The fingerprint of one of the kit's own optimizers, as installed on this machine."""
-    return sources.fingerprint(sources.kit_files([module.partition(":")[0]]))
-
-
-def _find(target: str, opt_root: Path) -> OptimizerSpec:
+def find(target: str, opt_root: Path) -> OptimizerSpec:
+    """A built-in name comes before a folder, unless ``opt_root`` was given and has that folder."""
     name = RANDOM_SEARCH if target == "random" else target
-    configured = _read_config(opt_root)
-    if name in BASELINES:
-        for needed in BASELINES[name].needs:
-            _require_peer(needed, name)
-        module = f"local_eval.optimizers.baselines.{BASELINES[name].target}"
-        return OptimizerSpec(name, module, code=module_code(module))
-    if name in configured:
-        return _from_file(name, *configured[name])
-    if name in submission_names():
-        module = f"submissions.{name}.optimizer"
-        return OptimizerSpec(name, module, code=module_code(module))
+    in_config = _read_config(opt_root)
+    has_folder = bool(target) and (opt_root / target / "optimizer.py").is_file()
+    if name in in_config and name not in BASELINES:
+        return _from_file(name, *in_config[name])
+    if name in (*BASELINES, *submission_names()) and not (has_folder and opt_root != Path()):
+        if has_folder and Path.cwd() != sources.KIT_ROOT / "submissions":
+            note = f"note: {target} is the built-in one; write ./{target} for your folder"
+            print(note, file=sys.stderr)
+        return _built_in(name)
     for path in (opt_root / target, Path(target).expanduser()):
         if target and path.exists():
             return _from_path(path.resolve())
     if re.search(r"[/\\]|\.(zip|py)$", target):
         raise UserError(f"{target} does not exist; give a folder with an optimizer.py, or a zip")
-    raise unknown("optimizer", target, [*submission_names(), *BASELINES, *configured])
+    raise unknown("optimizer", target, [*submission_names(), *BASELINES, *in_config])
+
+
+def _built_in(name: str) -> OptimizerSpec:
+    module = f"submissions.{name}.optimizer"
+    if name in BASELINES:
+        for needed in BASELINES[name].needs:
+            _require_peer(needed, name)
+        module = f"{versions.BASELINES_PACKAGE}.{BASELINES[name].target}"
+    return OptimizerSpec(name, module, code=versions.module_code(module))
 
 
 def _require_peer(module: str, name: str) -> None:
     try:
-        require_extra(module, "torch" if module == "torch" else "peers", name)
+        require_extra(module, "torch" if module == "torch" else BASELINES[name].extra, name)
     except UserError:
         if module != "hebo":
             raise
@@ -120,8 +167,7 @@ def _from_path(path: Path) -> OptimizerSpec:
     label = path.name
     if path.is_file():
         label, files = path.stem, read_zip(path)
-        path = Path(tempfile.mkdtemp(dir=_scratch().name))
-        write_files(files, path)
+        path = unpacked(files)
     entry = path / "optimizer.py"
     if not entry.is_file():
         raise UserError(f"{label} has no optimizer.py; `bbokit new NAME` makes a working folder")
@@ -132,17 +178,22 @@ def _from_path(path: Path) -> OptimizerSpec:
     return _from_file(label, entry, {})
 
 
+def unpacked(files: dict[str, bytes]) -> Path:
+    """A folder with these files, which lasts as long as this process."""
+    folder = Path(tempfile.mkdtemp(dir=_scratch().name)).resolve()
+    write_files(files, folder)
+    return folder
+
+
 @cache
 def _scratch() -> tempfile.TemporaryDirectory[str]:
-    """Holds unpacked zips until this process ends."""
     return tempfile.TemporaryDirectory(prefix="bbokit-")
 
 
 def _from_file(label: str, entry: Path, options: dict[str, Any]) -> OptimizerSpec:
     if not entry.is_file():
         raise UserError(f"config.json gives {entry} for {label}, which does not exist")
-    files = sources.folder_files(entry.parent, inputs_only=True)
-    code = sources.fingerprint(sources.kit_files_used_by(files) | files | {"": entry.name.encode()})
+    code = versions.file_code(entry)
     return OptimizerSpec(label, "", str(entry.parent), entry.name, options, code)
 
 
@@ -161,25 +212,3 @@ def _read_config(root: Path) -> dict[str, tuple[Path, dict[str, Any]]]:
             case [str(file), dict(options)]:
                 found[name] = ((root / file).resolve(), options)
     return found
-
-
-def _parse_options(option_text: str, whole: str) -> dict[str, Any]:
-    options: dict[str, Any] = {}
-    # A comma or colon ends a value only where another key follows.
-    for item in re.split(r"[,:](?=[\w-]+=)", option_text) if option_text else ():
-        key, equals, value = item.partition("=")
-        if not equals or not value:
-            raise UserError(f"cannot read {item!r} in {whole!r}; write options as NAME:key=value")
-        options[key.replace("-", "_")] = value if key == "as" else _parse_value(value)
-    return options
-
-
-def _parse_value(text: str) -> Any:
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    for parse in (ast.literal_eval, float):
-        try:
-            return parse(text)
-        except (ValueError, SyntaxError):
-            continue
-    return text

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+SEED_LIMIT = 2**31 - 1  # of the seed that an evaluation draws from its problem's stream
+
 
 class Outcome(NamedTuple):
     """One evaluation.
@@ -80,6 +82,10 @@ class ProblemSpec:
     @property
     def name(self) -> str:
         return f"{self.model}_{self.data}_{self.metric}"
+
+    @property
+    def folders(self) -> tuple[str, ...]:
+        return (self.folder,) if self.folder else ()
 
     def build(self) -> Problem:
         module, name = self.factory.split(":")

@@ -2,18 +2,25 @@
 
 import queue
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Protocol
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Protocol
 
+from local_eval.runner.events import URGENT
 from local_eval.runner.supervisor import Job, Supervisor, Transcript
 
 
 class Executor(Protocol):
-    def map(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Transcript]]:
-        """Start the jobs in order, and yield each one's index and transcript as it ends."""
+    def stream(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
+        """Start the jobs in order. Yield a job's index with each ``URGENT`` event that it sends,
+        and at last with its ``Transcript``."""
 
     def close(self) -> None:
         """Abandon what is still running."""
+
+
+def results(executor: Executor, jobs: Sequence[Job]) -> Iterator[tuple[int, Transcript]]:
+    """Each job's index and transcript, as it ends."""
+    return ((i, news) for i, news in executor.stream(jobs) if isinstance(news, Transcript))
 
 
 class LocalExecutor:
@@ -24,19 +31,32 @@ class LocalExecutor:
             self._idle.put(supervisor)
         self._threads = ThreadPoolExecutor(n_workers)
 
-    def map(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Transcript]]:
-        futures = {self._threads.submit(self._run, job): i for i, job in enumerate(jobs)}
-        for future in as_completed(futures):
-            yield futures.pop(future), future.result()
+    def stream(self, jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
+        inbox: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
+        for i, job in enumerate(jobs):
+            self._submit(i, job, inbox)
+        n_left = len(jobs)
+        while n_left:
+            i, news = inbox.get()
+            if isinstance(news, Future):
+                n_left, news = n_left - 1, news.result()
+            yield i, news
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
         for supervisor in self._supervisors:
             supervisor.close()
 
-    def _run(self, job: Job) -> Transcript:
-        supervisor = self._idle.get()
-        try:
-            return supervisor.run(job)
-        finally:
-            self._idle.put(supervisor)
+    def _submit(self, i: int, job: Job, inbox: queue.SimpleQueue[tuple[int, Any]]) -> None:
+        def pass_on(event: Any) -> None:
+            if isinstance(event, URGENT):
+                inbox.put((i, event))
+
+        def run() -> Transcript:
+            supervisor = self._idle.get()
+            try:
+                return supervisor.run(job, pass_on)
+            finally:
+                self._idle.put(supervisor)
+
+        self._threads.submit(run).add_done_callback(lambda future: inbox.put((i, future)))

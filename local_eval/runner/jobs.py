@@ -1,177 +1,113 @@
-"""The jobs that a worker runs."""
+"""The jobs that the main process gives a worker."""
 
-import copy
 import math
-import random
-import sys
 import time
-import traceback
 import warnings
-from collections.abc import Callable
-from functools import lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from bbokit import Space
-from local_eval.contract.points import checked_batch
-from local_eval.errors import UserError
+from local_eval.errors import UnfitMachine, UserError, one_line
 from local_eval.optimizers import loading
 from local_eval.optimizers.spec import OptimizerSpec
-from local_eval.problems.base import Outcome, Problem, ProblemSpec
+from local_eval.problems.base import ProblemSpec
+from local_eval.problems.objective.files import objective_source
+from local_eval.problems.versions import problem_code
+from local_eval.runner.evaluators import kept_problem, open_evaluator
+from local_eval.runner.guest.host import IMPORT_SECONDS
 from local_eval.runner.guest.worker import Reporter
-from local_eval.usercode.importing import one_line
+from local_eval.runner.hosting import describe_in_image
+from local_eval.runner.study import Order, Seeds, conduct
 
-_IMPORT_SECONDS = 120.0
-_MAX_LIGHT_RUNS = 50  # for each heavy run of the schedule
-
-
-class _Invalid(Exception):
-    """A batch on which bayesmark would abort the study."""
+_REPLAY_SECONDS, _FEWEST_REPLAYED = 3.0, 8
+_SAME_LOSS = {"rel_tol": 1e-9, "abs_tol": 1e-12}
 
 
-class _Seeds(NamedTuple):
-    optimizer: int
-    problem: int
-    global_state: int
-    fallback: int
+class StoredStudy(NamedTuple):
+    """What ``replay`` needs of a study in the database."""
 
-
-@lru_cache(maxsize=256)
-def _problem(spec: ProblemSpec) -> Problem:
-    return spec.build()
+    seed: int
+    repeat: int
+    points: list[dict[str, Any]]
+    losses: list[tuple[float, float]]  # visible and held out
 
 
 def describe_optimizer(reporter: Reporter, spec: OptimizerSpec, seconds: float) -> dict[str, Any]:
-    with reporter.time_limit(max(seconds, _IMPORT_SECONDS)):
+    _require_same_optimizer(spec)
+    if spec.in_image:
+        return describe_in_image(spec)
+    with reporter.time_limit(max(seconds, IMPORT_SECONDS)):
         return loading.describe(spec)
 
 
-def describe_problem(reporter: Reporter, spec: ProblemSpec) -> dict[str, Any]:
-    """The problem's signature, and the seconds that one evaluation takes."""
+def describe_problem(reporter: Reporter, spec: ProblemSpec, code: str) -> dict[str, Any]:
+    """The problem's space and signature, and the seconds that one evaluation takes."""
+    _require_same_problem(spec, code)
+    with open_evaluator(spec) as evaluator:
+        api_config, notes = evaluator.api_config, [evaluator.note]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            Space(api_config)
+        except ValueError as error:
+            raise UserError(f"api_config in {spec.path or spec.name}: {error}") from None
+    notes += [f"warning: {spec.path or spec.name}: {warning.message}" for warning in caught]
+    start = time.perf_counter()
     try:
-        problem = _problem(spec)
-        start = time.perf_counter()
-        points, losses = problem.signature()
+        points, losses = ([], []) if spec.folder else kept_problem(spec).signature()
     except UserError:
         raise
     except Exception as error:
-        reason = one_line(error, spec.folder)
-        raise UserError(f"problem {spec.name} cannot be evaluated: {reason}") from None
-    seconds = (time.perf_counter() - start) / max(len(points), 1)
-    return {"signature": [points, losses], "seconds": seconds, "note": problem.note}
+        raise UserError(f"problem {spec.name} cannot be evaluated: {one_line(error, '')}") from None
+    return {
+        "api_config": api_config,
+        "signature": [points, losses],
+        "seconds": (time.perf_counter() - start) / max(len(points), 1),
+        "note": "\n".join(filter(None, notes)),
+    }
 
 
-def run_study(
-    reporter: Reporter,
-    optimizer: OptimizerSpec,
-    problem: ProblemSpec,
-    schedule: tuple[int, int],
-    seed: int,
-    repeat: int,
-    time_limit: float,
-) -> None:
-    """Run one study. Its results go to the reporter, for ``record.assemble`` to read."""
-    _problem(problem).repeat = repeat
-    study = _Study(reporter, problem, seed, time_limit)
-    with warnings.catch_warnings(), np.errstate(), loading.optimizer_class(optimizer) as cls:
-        if "torch" in sys.modules:
-            sys.modules["torch"].manual_seed(study.seeds.global_state)
-        try:
-            study.run(cls, optimizer, *schedule)
-        except _Invalid as error:
-            reporter.send(("invalid", str(error)))
+def replay(
+    reporter: Reporter, spec: ProblemSpec, studies: list[StoredStudy], eval_limit: float | None
+) -> bool:
+    """Whether the problem still gives the stored losses, as far as a few seconds can tell."""
+    spent, n_replayed = 0.0, 0
+    for study in studies:
+        with open_evaluator(spec, eval_limit) as evaluator:
+            evaluator.start_study(Seeds.of(study.seed).problem, study.repeat)
+            for point, stored in zip(study.points, study.losses):
+                if eval_limit and math.isinf(stored[0]):
+                    break  # it may have been cut off, and the random stream with it
+                outcome, seconds, *_ = evaluator.evaluate(point)
+                found = (outcome.loss, outcome.generalization)
+                if not all(math.isclose(*pair, **_SAME_LOSS) for pair in zip(found, stored)):
+                    return False
+                spent, n_replayed = spent + seconds, n_replayed + 1
+                if spent > _REPLAY_SECONDS and n_replayed >= _FEWEST_REPLAYED:
+                    return True
+    return True
 
 
-class _Study:
-    """bayesmark's ``run_study``, with a time limit and a count of all that goes wrong."""
+def run_study(reporter: Reporter, order: Order) -> None:
+    _require_same_optimizer(order.optimizer)
+    _require_same_problem(order.problem, order.problem_code)
+    conduct(reporter, order)
 
-    def __init__(self, reporter: Reporter, spec: ProblemSpec, seed: int, time_limit: float) -> None:
-        self.seeds = _Seeds(*np.random.SeedSequence(seed).generate_state(4).tolist())
-        self._reporter, self._spec, self._time_left = reporter, spec, time_limit
-        self._problem = _problem(spec)
-        self._problem.start_study(self.seeds.problem)
-        self._fallback_rng = np.random.default_rng(self.seeds.fallback)
-        self._n_recorded = 0
-        self._light_cost = 0.0
-        self._reported: set[str] = set()
-        random.seed(self.seeds.global_state)
-        np.random.seed(self.seeds.global_state)
-        reporter.send(("api_config", self._problem.api_config))
 
-    def run(self, cls: type, spec: OptimizerSpec, n_iterations: int, batch_size: int) -> None:
-        budget = n_iterations * batch_size
-        config, fixed = dict(self._problem.api_config), {}
-        if self._spec.two_level and not getattr(cls, "two_level", False):
-            del config["level"]
-            fixed = {"level": "heavy"}
-        arguments = (cls, spec, copy.deepcopy(config), self.seeds.optimizer, budget)
-        optimizer = self._timed("suggest", loading.construct, *arguments)
-        for _ in range(n_iterations * _MAX_LIGHT_RUNS):
-            points = self._suggest(optimizer, config, batch_size)
-            losses = self._evaluate([point | fixed for point in points])
-            try:
-                self._timed("observe", optimizer.observe, points, losses)
-            except Exception:
-                self._count("fallback", "Failure in optimizer observe.")
-            own = getattr(optimizer, "fallbacks", 0)
-            if own and isinstance(own, int):
-                self._reporter.send(("own_fallbacks", own))
-            if self._n_recorded >= budget:
-                break
-        else:
-            raise _Invalid(f"over {_MAX_LIGHT_RUNS} light runs for each heavy one")
-        if isinstance(getattr(optimizer, "statistics", None), dict):
-            numbers = {k: v for k, v in optimizer.statistics.items() if isinstance(v, int | float)}
-            self._reporter.send(("statistics", {str(k): float(v) for k, v in numbers.items()}))
+def _require_same_optimizer(spec: OptimizerSpec) -> None:
+    if not spec.matches_its_files():
+        raise _other_code(spec.label)
 
-    def _timed(self, phase: str, function: Callable[..., Any], *arguments: Any) -> Any:
-        with self._reporter.time_limit(self._time_left):
-            wall, cpu = time.perf_counter(), time.process_time()
-            try:
-                return function(*arguments)
-            finally:
-                wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-                self._time_left -= wall
-                self._reporter.send(("call", (phase, wall, cpu)))
 
-    def _suggest(self, optimizer: Any, config: dict[str, Any], n: int) -> list[dict[str, Any]]:
-        try:
-            batch = self._timed("suggest", optimizer.suggest, n)
-        except Exception:
-            self._count("fallback", "Failure in optimizer suggest. Falling back to random search.")
-            space = Space(config)
-            batch = space.decode(self._fallback_rng.random((n, space.dim)))
-        try:
-            return checked_batch(batch, n, config)
-        except ValueError as error:
-            raise _Invalid(str(error)) from None
+def _require_same_problem(spec: ProblemSpec, code: str) -> None:
+    path = Path(spec.folder, spec.path)
+    if spec.folder and (not path.is_file() or objective_source(path) != spec.source):
+        raise _other_code(spec.path)
+    if problem_code(spec) != code:
+        raise _other_code(spec.name)
 
-    def _evaluate(self, points: list[dict[str, Any]]) -> list[float]:
-        """Report the heavy evaluations, each charged with the light ones since the last."""
-        losses, rows, before = [], [], self._problem.model_seconds
-        for point in points:
-            start = time.perf_counter()
-            try:
-                outcome = self._problem.evaluate(dict(point))
-            except Exception:
-                self._count("failure", f"Failure in function eval at {point}. Setting to inf.")
-                outcome = Outcome(math.inf, math.inf)
-            seconds = time.perf_counter() - start
-            cost = self._light_cost + (seconds if outcome.cost is None else outcome.cost)
-            losses.append(outcome.loss)
-            if self._spec.two_level and point["level"] == "light":
-                print(f"light run: loss {outcome.loss} at {point}")
-                self._light_cost = cost
-            else:
-                rows.append((dict(point), outcome.loss, outcome.generalization, seconds, cost))
-                self._light_cost = 0.0
-        self._n_recorded += len(rows)
-        self._reporter.send(("rows", (rows, self._problem.model_seconds - before)))
-        return losses
 
-    def _count(self, kind: str, message: str) -> None:
-        """Count the exception being handled. The first of each kind keeps its traceback."""
-        first = kind not in self._reported
-        self._reported.add(kind)
-        self._reporter.send((kind, f"{message}\n{traceback.format_exc()}" if first else ""))
+def _other_code(name: str) -> UnfitMachine:
+    return UnfitMachine(
+        f"the code of {name} has changed since the run began, so the run has stopped; "
+        "its finished studies are of the old code"
+    )

@@ -6,76 +6,138 @@ from typing import Any
 import numpy as np
 
 from local_eval.database.files import Record
+from local_eval.runner import events
+from local_eval.runner.events import Evaluation, Phase, Status, Stopped
+from local_eval.runner.guest.worker import Ending
 from local_eval.runner.supervisor import Transcript
+
+_MAX_LOGGED_CAUSES = 5
 
 
 def assemble(transcript: Transcript, schedule: tuple[int, int], time_limit: float) -> Record:
-    n_iterations, batch_size = schedule
-    total = n_iterations * batch_size
-    calls = {"suggest": np.zeros(n_iterations), "observe": np.zeros(n_iterations)}
-    rows: list[Any] = []
-    log: list[str] = []
-    filler: dict[str, Any] = {}
-    counts = {"fallback": 0, "own_fallbacks": 0, "failure": 0}
-    facts: dict[str, Any] = {
-        "status": transcript.ending.value,
-        "cpu_seconds": 0.0,
-        "model_seconds": 0.0,
-    }
-    iteration = 0
-    for kind, value in transcript.events:
-        if kind == "api_config":
-            filler = {name: _any_value(config) for name, config in value.items()}
-        elif kind == "call":
-            phase, wall, cpu = value
-            if phase == "suggest":
-                iteration = min(len(rows) // batch_size, n_iterations - 1)
-            calls[phase][iteration] += wall
-            facts["cpu_seconds"] += cpu
-        elif kind == "rows":
-            rows += value[0]
-            facts["model_seconds"] += value[1]
-        elif kind in ("fallback", "failure"):
-            counts[kind] += 1
-            log += [value] if value else []
-        elif kind == "own_fallbacks":
-            counts[kind] = value
-        elif kind == "statistics":
-            facts["statistics"] = value
-        elif kind == "invalid":
-            facts["status"] = "invalid"
-            log.append(f"The study ended on a bad batch: {value}")
-
-    rows = rows[:total]
-    if transcript.ending.value == "timeout":
-        unaccounted = max(time_limit - sum(times.sum() for times in calls.values()), 0.0)
-        calls["suggest"][min(len(rows) // batch_size, n_iterations - 1)] += unaccounted
-        facts["cpu_seconds"] += unaccounted
-        log.append(f"The optimizer used up its {time_limit:g} s. The best so far counts.")
-    elif transcript.ending.value != "done":
-        facts["status"] = "crashed"
-        log.append(f"The study crashed (worker status {transcript.value}). The best so far counts.")
-    facts["evaluations"] = len(rows)
-    facts["fallbacks"] = counts["fallback"] + counts["own_fallbacks"]
-    facts["failures"] = counts["failure"]
-    log.append(f"{facts['status']}: {len(rows)} of {total} evaluations, {counts['failure']} failed")
-    if transcript.output:
-        log.append(f"Output of the study:\n{transcript.output}")
-
-    rows += [(filler, math.inf, math.inf, 0.0, 0.0)] * (total - len(rows))
-    loss, generalization, seconds, cost = np.array([row[1:] for row in rows]).T.reshape(
-        4, *schedule
-    )
-    return Record(
-        points=[row[0] for row in rows],
-        loss=loss,
-        generalization=generalization,
-        times={**calls, "eval": seconds, "cost": cost},
-        facts=facts,
-        log="\n".join(log) + "\n",
-    )
+    account = _Account(*schedule)
+    for event in transcript.events:
+        account.note(event)
+    if transcript.ending is Ending.TIMEOUT:
+        account.note(Stopped(Status.TIMEOUT, ""))
+    elif transcript.ending is not Ending.DONE:
+        account.note(Stopped(Status.CRASHED, transcript.death))
+    if account.status is Status.TIMEOUT:
+        account.charge_up_to(time_limit)
+    return account.record(transcript.output)
 
 
-def _any_value(config: dict[str, Any]) -> Any:
-    """Padding must be a valid point, since bayesmark aggregates the suggestions too."""
-    return (config.get("range") or config.get("values") or [False])[0]
+class _Account:
+    def __init__(self, n_iterations: int, batch_size: int) -> None:
+        self.status = Status.DONE
+        self._shape = (n_iterations, batch_size)
+        self._api_config: dict[str, Any] = {}
+        self._heavy: list[Evaluation] = []
+        self._light_cost = 0.0  # since the last heavy run, which the next one is charged
+        self._calls = {phase: np.zeros(n_iterations) for phase in Phase}
+        self._iteration = 0
+        self._cpu_seconds = self._model_seconds = 0.0
+        self._failures = self._fallbacks = 0
+        self._own = events.Counted(0, None)
+        self._log: list[str] = []
+        self._causes: dict[str, set[str]] = {}  # the last lines of the logged faults, by kind
+
+    def note(self, event: Any) -> None:
+        match event:
+            case events.Started(api_config):
+                self._api_config = api_config
+            case events.Called(phase, wall, cpu):
+                if phase is Phase.SUGGEST:
+                    self._iteration = self._open_iteration()
+                self._calls[phase][self._iteration] += wall
+                self._cpu_seconds += cpu
+            case events.Evaluated(_, evaluations, _):
+                for evaluation in evaluations:
+                    self._add(evaluation)
+            case events.FellBack(message):
+                self._fallbacks += 1
+                self._log_fault(message.partition("\n")[0], message)
+            case events.Counted():
+                self._own = event
+            case Stopped(status, reason):
+                self.status = status
+                if status is Status.INVALID:
+                    self._log.append(f"The study ended on a bad batch: {reason}")
+                elif status is Status.CRASHED:
+                    self._log.append(f"The optimizer crashed; its best so far counts: {reason}")
+
+    def charge_up_to(self, time_limit: float) -> None:
+        """The call that was cut off took whatever time was left."""
+        left = max(time_limit - sum(seconds.sum() for seconds in self._calls.values()), 0.0)
+        self._calls[Phase.SUGGEST][self._open_iteration()] += left
+        self._cpu_seconds += left
+        self._log.append(f"The optimizer used up its {time_limit:g} s. The best so far counts.")
+
+    def record(self, output: str) -> Record:
+        total = math.prod(self._shape)
+        done = self._heavy[:total]
+        facts = {
+            "parameters": len(self._api_config),
+            "status": self.status.value,
+            "cpu_seconds": self._cpu_seconds,
+            "model_seconds": self._model_seconds,
+            "evaluations": len(done),
+            "fallbacks": self._fallbacks + self._own.fallbacks,
+            "failures": self._failures,
+        }
+        if self._own.statistics is not None:
+            facts["statistics"] = self._own.statistics
+        log = [*self._log, f"{self.status}: {len(done)} of {total} evaluations"]
+        log[-1] += f", {self._failures} failed"
+        if output:
+            log.append(f"Output of the study:\n{output}")
+
+        def padded(values: list[float], padding: float) -> np.ndarray:
+            return np.reshape(values + [padding] * (total - len(done)), self._shape)
+
+        # Padding must be a valid point, since bayesmark aggregates the suggestions too.
+        filler = {name: _any_value(entry) for name, entry in self._api_config.items()}
+        inactive = dict.fromkeys(self._api_config)
+        return Record(
+            points=[inactive | each.point for each in done] + [filler] * (total - len(done)),
+            loss=padded([each.loss for each in done], math.inf),
+            generalization=padded([each.generalization for each in done], math.inf),
+            times={
+                **{phase.value: seconds for phase, seconds in self._calls.items()},
+                "eval": padded([each.seconds for each in done], 0.0),
+                "cost": padded([each.cost for each in done], 0.0),
+            },
+            facts=facts,
+            log="\n".join(log) + "\n",
+        )
+
+    def _add(self, evaluation: Evaluation) -> None:
+        self._model_seconds += evaluation.model_seconds
+        if evaluation.error:
+            self._failures += 1
+            self._log_fault(
+                "evaluation",
+                f"Failure in function eval at {evaluation.point}. Setting to inf.\n"
+                + evaluation.error,
+            )
+        if evaluation.is_light:
+            self._light_cost += evaluation.cost
+            self._log.append(f"light run: loss {evaluation.loss} at {evaluation.point}")
+        else:
+            self._heavy.append(evaluation._replace(cost=evaluation.cost + self._light_cost))
+            self._light_cost = 0.0
+
+    def _open_iteration(self) -> int:
+        n_iterations, batch_size = self._shape
+        return min(len(self._heavy) // batch_size, n_iterations - 1)
+
+    def _log_fault(self, kind: str, message: str) -> None:
+        """Of each kind, the first fault with each of the first few causes."""
+        causes, cause = self._causes.setdefault(kind, set()), message.strip().splitlines()[-1]
+        if cause not in causes and len(causes) < _MAX_LOGGED_CAUSES:
+            causes.add(cause)
+            self._log.append(message)
+
+
+def _any_value(entry: dict[str, Any]) -> Any:
+    return (entry.get("range") or entry.get("values") or [False])[0]

@@ -3,23 +3,34 @@
 import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
+import numpy as np
 
 from local_eval.database.files import Damaged, Record
+from local_eval.database.reader import Study
 from local_eval.database.writer import Writer, open_for_writing
 from local_eval.errors import UserError, require_extra
 from local_eval.optimizers.spec import OptimizerSpec
-from local_eval.runner.executors import Executor, LocalExecutor
-from local_eval.runner.plan import CHALLENGE_SECONDS, Plan, Task, register
+from local_eval.problems.versions import problem_code, problem_version
+from local_eval.runner import events
+from local_eval.runner.events import Owner
+from local_eval.runner.executors import Executor, LocalExecutor, results
+from local_eval.runner.failures import FailureWatch
+from local_eval.runner.guest.worker import Ending
+from local_eval.runner.journal import Journal, Journals
+from local_eval.runner.plan import CHALLENGE_SECONDS, Plan, Task, digest
+from local_eval.runner.progress import Bar, progress
+from local_eval.runner.provenance import Ledger
 from local_eval.runner.record import assemble
+from local_eval.runner.registration import problem_identity, register
+from local_eval.runner.study import Order
 from local_eval.runner.supervisor import Job, Transcript
+from local_eval.usercode.tracker import Usage
 
-_JOBS = "runner.jobs"
 _SECONDS_PER_SUGGESTION = 0.005  # a rough guess, which only orders the queue
 
 
@@ -28,12 +39,11 @@ def open_executor(jobs: int | None = None, scheduler: str | None = None) -> Iter
     executor: Executor
     if scheduler:
         require_extra("distributed", "cluster", "--scheduler")
-        from local_eval.runner.cluster import DaskExecutor
+        from local_eval.runner.cluster.executor import DaskExecutor
 
         executor = DaskExecutor(scheduler)
     else:
-        affinity = getattr(os, "sched_getaffinity", None)
-        executor = LocalExecutor(jobs or (len(affinity(0)) if affinity else os.cpu_count() or 1))
+        executor = LocalExecutor(jobs or _count_cores())
     with contextlib.closing(executor):
         yield executor
 
@@ -42,35 +52,11 @@ def describe(
     optimizers: Sequence[OptimizerSpec], executor: Executor, seconds: float = CHALLENGE_SECONDS
 ) -> list[dict[str, Any]]:
     """Load each optimizer in a worker, and return its summary and options."""
-    jobs = [Job(f"{_JOBS}:describe_optimizer", (spec, seconds)) for spec in optimizers]
-    found = {i: _value(result, optimizers[i].label) for i, result in executor.map(jobs)}
+    jobs = [
+        Job("runner.jobs:describe_optimizer", (spec, seconds), spec.folders) for spec in optimizers
+    ]
+    found = {i: ended.result(optimizers[i].label) for i, ended in results(executor, jobs)}
     return [found[i] for i in range(len(jobs))]
-
-
-class Run:
-    """A plan that is registered with its database. Made by ``open_run``."""
-
-    def __init__(self, plan: Plan, writer: Writer, executor: Executor) -> None:
-        self.plan, self.writer, self._executor = plan, writer, executor
-
-    def carry_out(self, tasks: Sequence[Task], title: str | None = "studies") -> None:
-        """Run and store those tasks that are missing. ``title=None`` hides the progress."""
-        _run_studies(self.plan, tasks, self.writer, self._executor, title)
-
-
-@contextlib.contextmanager
-def open_run(plan: Plan, out: Path, executor: Executor) -> Iterator[Run]:
-    describe(plan.optimizers, executor, plan.time_limit)
-    with open_for_writing(out) as writer:
-        register(plan, writer)
-        try:
-            _take_signatures(plan, writer, executor)
-            writer.save_manifest()
-            yield Run(plan, writer, executor)
-        except KeyboardInterrupt:
-            raise KeyboardInterrupt(
-                f"finished studies are in {out}; run the same command to resume"
-            ) from None
 
 
 def run_plan(plan: Plan, out: Path, executor: Executor) -> None:
@@ -78,99 +64,156 @@ def run_plan(plan: Plan, out: Path, executor: Executor) -> None:
         run.carry_out(list(plan.tasks()))
 
 
-def _value(transcript: Transcript, name: str) -> Any:
-    if transcript.ending.value == "refused":
-        raise UserError(transcript.value)
-    if transcript.ending.value != "done":
-        last = (transcript.output.strip().splitlines() or ["no output"])[-1].strip()
-        ending = "hangs" if transcript.ending.value == "timeout" else "ends the interpreter"
-        raise UserError(f"{name} {ending} while it loads ({last})")
-    return transcript.value
-
-
-def _take_signatures(plan: Plan, writer: Writer, executor: Executor) -> None:
-    known = writer.manifest["problems"]
-    problems = [problem for problem in plan.problems if "signature" not in known[problem.name]]
-    jobs = [Job(f"{_JOBS}:describe_problem", (problem,)) for problem in problems]
-    with _progress("problems", len(jobs), len(jobs)) as advance:
-        for i, transcript in executor.map(jobs):
-            known[problems[i].name] |= _value(transcript, problems[i].name)
-            advance()
-    for note in sorted({known[problem.name]["note"] for problem in problems} - {""}):
-        print(note, file=sys.stderr)
-
-
-def _run_studies(
-    plan: Plan, tasks: Sequence[Task], writer: Writer, executor: Executor, title: str | None
-) -> None:
-    known = writer.manifest["problems"]
-    todo = [task for task in tasks if not _finished(task, writer)]
-
-    def order(task: Task) -> tuple[int, float]:
-        """Repeat by repeat, so that a partial run is balanced; in each, the longest first."""
-        n, p = plan.schedule(task.problem)
-        return task.repeat, -n * p * (known[task.problem.name]["seconds"] + _SECONDS_PER_SUGGESTION)
-
-    todo.sort(key=order)
-    jobs = [
-        Job(
-            f"{_JOBS}:run_study",
-            (t.optimizer, t.problem, plan.schedule(t.problem), t.seed, t.repeat, plan.time_limit),
-        )
-        for t in todo
-    ]
-    versions = {optimizer.label: optimizer.version for optimizer in plan.optimizers}
-    with _progress(title, len(tasks), len(todo)) as advance:
-        for i, transcript in executor.map(jobs):
-            task = todo[i]
-            if not transcript.events:  # not the optimizer's fault, so it is not charged to it
-                _value(transcript, task.problem.name)
-            record = assemble(transcript, plan.schedule(task.problem), plan.time_limit)
-            signature = known[task.problem.name]["signature"]
-            meta = _meta(task, versions[task.optimizer.label], record, signature)
-            writer.save_study(task.uuid, record, meta)
-            advance()
-
-
-def _finished(task: Task, writer: Writer) -> bool:
-    try:
-        return writer.has_study(task.uuid)
-    except Damaged as error:
-        print(f"warning: {error}; running that study again", file=sys.stderr)
-        return False
-
-
-def _meta(task: Task, version: str, record: Record, signature: Any) -> dict[str, Any]:
-    args = {
-        "--uuid": task.uuid,
-        "--opt": task.optimizer.stored_name,
-        "--classifier": task.problem.model,
-        "--data": task.problem.data,
-        "--metric": task.problem.metric,
-        "--calls": record.loss.shape[0],
-        "--suggestions": record.loss.shape[1],
-        "rev": "0.0.8",
-        "opt_rev": version,
-    }
-    own = {"label": task.optimizer.label, "repeat": task.repeat, "seed": task.seed}
-    own |= {"parameters": len(record.points[0])} | record.facts
-    revision = task.problem.revision
-    return {"args": args, "signature": signature, "problem_revision": revision, "bbokit": own}
-
-
 @contextlib.contextmanager
-def _progress(what: str | None, total: int, left: int) -> Iterator[Callable[[], None]]:
-    """A bar on a terminal; elsewhere a line at every tenth."""
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    hidden = not console.is_terminal or not left or not what
-    with Progress(*columns, console=console, disable=hidden, refresh_per_second=2) as progress:
-        bar = progress.add_task(what or "", total=total, completed=total - left)
+def open_run(plan: Plan, out: Path, executor: Executor) -> Iterator["Run"]:
+    describe(plan.optimizers, executor, plan.time_limit)
+    with open_for_writing(out) as writer:
+        try:
+            yield Run(plan, writer, executor, register(plan, writer, executor))
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note(f"what has finished is in {out}; run the same command to resume")
+            raise
 
-        def advance() -> None:
-            progress.advance(bar)
-            done = int(progress.tasks[0].completed)
-            if what and hidden and 10 * done // total > 10 * (done - 1) // total:
-                print(f"{what} {done}/{total}", file=sys.stderr, flush=True)
 
-        yield advance
+class Run:
+    """A plan that is registered with its database. Made by ``open_run``."""
+
+    def __init__(self, plan: Plan, writer: Writer, executor: Executor, stored: list[Study]) -> None:
+        self.plan, self.writer, self._executor = plan, writer, executor
+        self._ledger = Ledger(plan, writer.manifest)
+        self._journals = Journals(writer.root)
+        working = {study.problem for study in stored if np.isfinite(study.loss).any()}
+        self._failures = FailureWatch(plan, working)
+
+    def carry_out(self, tasks: Sequence[Task], title: str | None = "studies") -> None:
+        """Run and store those tasks that are missing. ``title=None`` hides the progress."""
+        todo = sorted((task for task in tasks if not self._is_stored(task)), key=self._turn)
+        while todo:
+            sizes = [int(np.prod(self.plan.schedule(task.problem))) for task in todo]
+            with progress(title, len(tasks), len(tasks) - len(todo), sizes) as bar:
+                self._run(todo, bar)
+            todo = self._failures.take_set_aside()
+
+    def _run(self, tasks: list[Task], bar: Bar) -> None:
+        journals = [self._open_journal(task) for task in tasks]
+        jobs = [self._job(task, journal) for task, journal in zip(tasks, journals)]
+        for i, news in self._executor.stream(jobs):
+            task, journal = tasks[i], journals[i]
+            match news:
+                case events.Used(owner, usage):
+                    journal.append(news)
+                    if self._ledger.note_outputs(task, owner, usage):
+                        self.writer.save_manifest()
+                case events.Evaluated(start, evaluations, _):
+                    journal.append(news)
+                    self._failures.note(task, evaluations)
+                    bar.reach(i, start + len(evaluations))
+                case Transcript():
+                    self._conclude(task, journal, news)
+                    bar.finish(i)
+
+    def _conclude(self, task: Task, journal: Journal, transcript: Transcript) -> None:
+        # None of these is the optimizer's fault, so none is charged to it.
+        if transcript.ending in (Ending.REFUSED, Ending.UNFIT) or not transcript.events:
+            transcript.result(task.problem.name)
+        if self._failures.sets_aside(task, transcript):
+            return
+        usages = defaultdict(Usage, journal.usages)
+        for event in transcript.events:
+            if isinstance(event, events.Used):
+                self._ledger.note_outputs(task, event.owner, event.usage)
+                usages[event.owner].add(event.usage)
+        try:
+            files = self._ledger.admit(task, usages)
+        except UserError:
+            journal.clear()
+            raise
+        if files:
+            self.writer.save_manifest()
+        record = assemble(transcript, self.plan.schedule(task.problem), self.plan.time_limit)
+        self.writer.save_study(task.uuid, record, self._meta(task, record, files))
+        journal.clear()
+        self._journals.forget(task.uuid)
+
+    def _open_journal(self, task: Task) -> Journal:
+        problem = task.problem
+        settings = digest(
+            task.optimizer.version,
+            (problem_version(problem), problem_code(problem), problem.revision),
+            self.plan.schedule(problem),
+            self.plan.settings,
+        )
+        journal = self._journals.open(task.uuid, settings[:12])
+        for owner, usage in journal.usages.items():
+            self._ledger.note_outputs(task, owner, usage)
+        if not all(self._ledger.is_current(task, *pair) for pair in journal.usages.items()):
+            name = f"{task.optimizer.label} on {problem.name}"
+            print(f"an unfinished study of {name} starts anew: its files changed", file=sys.stderr)
+            journal.clear()
+        elif self._failures.is_in_doubt(task) and all(e.error for e in journal.evaluations):
+            journal.clear()  # the cause may have been mended since
+        return journal
+
+    def _job(self, task: Task, journal: Journal) -> Job:
+        order = Order(
+            optimizer=task.optimizer,
+            problem=task.problem,
+            problem_code=problem_code(task.problem),
+            schedule=self.plan.schedule(task.problem),
+            seed=task.seed,
+            repeat=task.repeat,
+            time_limit=self.plan.time_limit,
+            eval_limit=self.plan.eval_limit,
+            initial=self.plan.initial,
+            may_give_up=self._failures.is_in_doubt(task),
+            finished=journal.evaluations,
+            random_state=journal.random_state,
+        )
+        return Job("runner.jobs:run_study", (order,), task.optimizer.folders + task.problem.folders)
+
+    def _turn(self, task: Task) -> tuple[int, float]:
+        """Repeat by repeat, so that a partial run is balanced; in each, the longest first."""
+        n_iterations, batch_size = self.plan.schedule(task.problem)
+        seconds = self.writer.manifest[Owner.PROBLEM][task.problem.name]["seconds"]
+        return task.repeat, -n_iterations * batch_size * (seconds + _SECONDS_PER_SUGGESTION)
+
+    def _is_stored(self, task: Task) -> bool:
+        try:
+            return self.writer.has_study(task.uuid)
+        except Damaged as error:
+            print(f"warning: {error}; running that study again", file=sys.stderr)
+            return False
+
+    def _meta(self, task: Task, record: Record, files: dict[str, Any]) -> dict[str, Any]:
+        manifest, (n_iterations, batch_size) = self.writer.manifest, record.loss.shape
+        args = {
+            "--uuid": task.uuid,
+            "--opt": task.optimizer.stored_name,
+            "--classifier": task.problem.model,
+            "--data": task.problem.data,
+            "--metric": task.problem.metric,
+            "--calls": n_iterations,
+            "--suggestions": batch_size,
+            "rev": "0.0.8",
+            "opt_rev": manifest[Owner.OPTIMIZER][task.optimizer.stored_name]["version"],
+        }
+        own = {
+            "label": task.optimizer.label,
+            "repeat": task.repeat,
+            "seed": task.seed,
+            "settings": self.plan.settings,
+            "problem": problem_identity(task.problem),
+            "files": files,
+        }
+        return {
+            "args": args,
+            "signature": manifest[Owner.PROBLEM][task.problem.name]["signature"],
+            "problem_revision": task.problem.revision,
+            "bbokit": own | record.facts,
+        }
+
+
+def _count_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -17,6 +17,7 @@ from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from local_eval.errors import UnfitMachine, UserError
 from local_eval.runner.guest.worker import PICKLE_PROTOCOL, Ending, Message
 from local_eval.runner.processes import ProcessGroup
 
@@ -59,6 +60,18 @@ class Transcript:
         if isinstance(status, int) and status < 0:
             return signal.strsignal(-status) or f"signal {-status}"
         return f"exit status {status}"
+
+    def result(self, subject: str) -> Any:
+        """What a job that loads ``subject`` returned. Any other ending is raised as an error."""
+        if self.ending is Ending.DONE:
+            return self.value
+        if self.ending is Ending.UNFIT:
+            raise UnfitMachine(self.value)
+        if self.ending is Ending.REFUSED:
+            raise UserError(self.value)
+        last = (self.output.strip().splitlines() or ["no output"])[-1].strip()
+        fault = "hangs" if self.ending is Ending.TIMEOUT else f"ends the interpreter ({self.death})"
+        raise UserError(f"{subject} {fault} while it loads; it last printed: {last}")
 
 
 class Supervisor:

@@ -1,56 +1,58 @@
 """Runs a user's file as Python would in its own folder."""
 
 import contextlib
+import importlib
 import importlib.util
 import sys
-import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
+from local_eval.usercode.sources import KIT_ROOT
+from local_eval.usercode.tracing import is_installed
 
-@contextlib.contextmanager
-def inside(folder: Path) -> Iterator[None]:
-    """Work in ``folder``, and import from it first."""
-    search_path = sys.path[:]
-    sys.path.insert(0, str(folder))
-    try:
-        with contextlib.chdir(folder):
-            yield
-    finally:
-        sys.path[:] = search_path
+_KIT_PACKAGES = ("bbokit", "submissions", "local_eval")
+_KIT_FOLDERS = tuple(f"{KIT_ROOT / name}/" for name in _KIT_PACKAGES)
 
 
 @contextlib.contextmanager
 def imported(path: Path) -> Iterator[ModuleType]:
-    """Run a user's file as Python would in its own folder, and forget its modules afterwards.
+    """Import a user's file, and forget it afterwards, with all that it loaded but libraries.
 
     So no state passes from one study to the next, and two folders may use the same file names.
+    The file is run in its folder; the caller chooses the working folder after that.
     """
     folder = path.parent
     # An upload brings its own copy of the library, which must win over the installed one.
-    own = {name for name in ("bbokit", "submissions") if (folder / name / "__init__.py").exists()}
-    hidden = {name: sys.modules.pop(name) for name in [*sys.modules] if name.split(".")[0] in own}
-    before = set(sys.modules)
-    sys.modules.pop(path.stem, None)
+    own = {name for name in _KIT_PACKAGES[:2] if (folder / name / "__init__.py").exists()}
+    if folder == KIT_ROOT:
+        own.clear()
+    shadowed = [name for name in sys.modules if name.partition(".")[0] in own or name == path.stem]
+    hidden = {name: sys.modules.pop(name) for name in shadowed}
+    before, search_path = set(sys.modules), sys.path[:]
+    sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()
     try:
-        with inside(folder):
-            spec = importlib.util.spec_from_file_location(path.stem, path)
-            assert spec is not None and spec.loader is not None
-            module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
+        spec = importlib.util.spec_from_file_location(path.stem, path)
+        assert spec is not None and spec.loader is not None
+        module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
+        with contextlib.chdir(folder):
             spec.loader.exec_module(module)
-            yield module
+        yield module
     finally:
-        for name in set(sys.modules) - before:
-            top = name.split(".")[0]
-            if (folder / top).is_dir() or (folder / f"{top}.py").is_file():
-                del sys.modules[name]
+        loaded = set(sys.modules) - before
+        for name in [name for name in loaded if _is_users(sys.modules[name], folder)]:
+            del sys.modules[name]
         sys.modules.update(hidden)
+        sys.path[:] = search_path
 
 
-def one_line(error: BaseException, folder: str) -> str:
-    """An exception, and the last line of the user's code that it passed through."""
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if folder and frame.filename.startswith(folder)]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{place}"
+def _is_users(module: ModuleType, folder: Path) -> bool:
+    attributes = getattr(module, "__dict__", {})  # some modules import whatever is asked of them
+    place = attributes.get("__file__") or next(iter(attributes.get("__path__") or ()), None)
+    if not isinstance(place, str) or not Path(place).is_absolute():
+        return False
+    if is_installed(place) or place.endswith(".so"):  # those cannot load twice
+        return False
+    is_kits = place.startswith(_KIT_FOLDERS)
+    return not is_kits or (folder != KIT_ROOT and Path(place).is_relative_to(folder))

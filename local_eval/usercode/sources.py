@@ -3,15 +3,19 @@
 import ast
 import hashlib
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
 
 from local_eval.errors import UserError
+from local_eval.usercode.parsing import parse
 
 KIT_ROOT = Path(__file__).resolve().parents[2]
 MAX_FOLDER_BYTES = 512 * 2**20
 
-_BASELINES = ["local_eval", "optimizers", "baselines"]
+_OPTIMIZER_PACKAGES = ("bbokit", "submissions", "local_eval.optimizers.baselines")
+_BY_NAME = re.compile(rb"\b(create\(|method_class\(|inner\s*=)")
 _LEFT_OUT = {"__pycache__", "CVS", "node_modules"}
 # Files that can change what an optimizer does. Logs that it writes beside itself do not count.
 _INPUTS = {".py", ".json", ".yaml", ".yml", ".toml", ".cfg", ".ini", ".pkl", ".npy", ".npz", ".pt"}
@@ -42,39 +46,73 @@ def folder_files(folder: Path, inputs_only: bool = False) -> dict[str, bytes]:
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 
-def imported_modules(source: bytes) -> Iterator[str]:
-    """The dotted names that ``source`` may import. Code that does not parse imports nothing."""
+@lru_cache(maxsize=1024)
+def imported_modules(source: bytes, package: str | None = None) -> tuple[str, ...]:
+    """The dotted names that ``source`` may import. Code that does not parse imports nothing.
+
+    Relative imports are left out unless the file's ``package`` is given.
+    """
     try:
-        tree = ast.parse(source)
-    except (SyntaxError, ValueError):
-        return
+        tree = parse(source)
+    except SyntaxError:
+        return ()
+    names = []
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and (not node.level or package):
+            parents = (package or "").split(".")
+            base = parents[: len(parents) - node.level + 1] if node.level else []
+            base += [node.module] if node.module else []
+            names += [".".join([*base, alias.name]) for alias in node.names]
+    return tuple(names)
 
 
-def kit_files(modules: Iterable[str]) -> dict[str, bytes]:
-    """The kit's source files that importing ``modules`` may run, by path from the kit's root."""
-    found: dict[str, bytes] = {}
-    queue = list(modules)
-    while queue:
-        parts = queue.pop().split(".")
-        if parts[0] not in ("bbokit", "submissions") and parts[:3] != _BASELINES:
-            continue
-        for depth in range(1, len(parts) + 1):
-            stem = "/".join(parts[:depth])
-            for name in (f"{stem}.py", f"{stem}/__init__.py"):
-                if name not in found and (KIT_ROOT / name).is_file():
-                    found[name] = (KIT_ROOT / name).read_bytes()
-                    queue += imported_modules(found[name])
-    return found
+def files_imported_by(entry: Path) -> dict[str, bytes]:
+    """A user's file, and those of its folder that importing it may run."""
+    source = entry.read_bytes()
+    return _import_closure(entry.parent, imported_modules(source)) | {entry.name: source}
+
+
+def kit_files(
+    modules: Iterable[str], packages: tuple[str, ...] = _OPTIMIZER_PACKAGES
+) -> dict[str, bytes]:
+    """The kit's files in ``packages`` that importing ``modules`` may run, by path from its root."""
+    return _import_closure(KIT_ROOT, modules, packages)
 
 
 def kit_files_used_by(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    sources = (source for name, source in files.items() if name.endswith(".py"))
-    return kit_files(module for source in sources for module in imported_modules(source))
+    """Code that may choose a built-in method by its name uses them all."""
+    modules: list[str] = []
+    for name, source in files.items():
+        imports = imported_modules(source) if name.endswith(".py") else ()
+        modules += imports
+        uses_kit = any(module.startswith(("bbokit", "submissions.")) for module in imports)
+        if uses_kit and _BY_NAME.search(source):
+            methods = (KIT_ROOT / "submissions").glob("*/optimizer.py")
+            modules += [f"submissions.{path.parent.name}.optimizer" for path in methods]
+    return kit_files(modules)
+
+
+def _import_closure(
+    root: Path, modules: Iterable[str], packages: tuple[str, ...] | None = None
+) -> dict[str, bytes]:
+    found: dict[str, bytes] = {}
+    queue, tried = list(modules), set()
+    while queue:
+        module = queue.pop()
+        if packages and not any(f"{module}.".startswith(f"{name}.") for name in packages):
+            continue
+        parts = module.split(".")
+        stems = {"/".join(parts[:depth]) for depth in range(1, len(parts) + 1)} - tried
+        tried |= stems
+        for stem in stems:
+            for name in (f"{stem}.py", f"{stem}/__init__.py"):
+                if (root / name).is_file():
+                    found[name] = (root / name).read_bytes()
+                    package = name.rpartition("/")[0].replace("/", ".")
+                    queue += imported_modules(found[name], package)
+    return found
 
 
 def fingerprint(files: Mapping[str, bytes]) -> str:
@@ -86,14 +124,14 @@ def fingerprint(files: Mapping[str, bytes]) -> str:
     return digest.hexdigest()[:12]
 
 
+@lru_cache(maxsize=1024)
 def _code(source: bytes) -> bytes:
     try:
-        tree = ast.parse(source)
-    except (SyntaxError, ValueError):
+        tree = parse(source)
+    except SyntaxError:
         return source
     for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
-            node
-        ):
-            del node.body[0]
+        match node:
+            case ast.Module() | ast.ClassDef() | ast.FunctionDef() if ast.get_docstring(node):
+                del node.body[0]
     return ast.unparse(tree).encode(errors="replace")

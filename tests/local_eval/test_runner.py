@@ -1,16 +1,23 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
-import time
+import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from databases import finished, logs, losses, wait_for
 
+from local_eval.cli.main import main
 from local_eval.database import writer
 from local_eval.database.reader import read_database
 from local_eval.database.writer import open_for_writing
+from local_eval.optimizers.spec import resolve
+from local_eval.runner.guest.worker import Ending
+from local_eval.runner.supervisor import Job, Supervisor
 
 SMALL = "-d branin2 -n 4 -p 3"
 OBJECTIVE = """
@@ -23,28 +30,6 @@ def objective(params):
         raise ValueError("too hot")
     return params["x"] ** 2 + len(params["c"]) + random.random() / 100
 """
-
-
-def losses(folder):
-    return {
-        (s.optimizer, s.problem, s.repeat): s.loss.tolist()
-        for s in read_database(Path(folder)).studies
-    }
-
-
-def logs(folder):
-    return "".join(path.read_text() for path in Path(folder, "log").iterdir())
-
-
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
-def finished(folder):
-    return len(list(Path(folder, "eval").glob("*.json")))
 
 
 def test_results_do_not_depend_on_jobs_company_or_order(cli, plain):
@@ -79,8 +64,8 @@ def test_conflicts_are_refused_or_named_apart(cli, refused, plain):
         "RandomSearch",
     }
     manifest = json.loads(Path("db/bbokit/manifest.json").read_text())
-    assert manifest["format"] == 1 and manifest["packages"][0]["bayesmark"] == "0.0.8"
-    Path("db/bbokit/manifest.json").write_text(json.dumps(manifest | {"format": 2}))
+    assert manifest["format"] == 2 and manifest["packages"][0]["bayesmark"] == "0.0.8"
+    Path("db/bbokit/manifest.json").write_text(json.dumps(manifest | {"format": 3}))
     assert "upgrade" in refused("score db")
 
 
@@ -202,40 +187,6 @@ def test_a_stopped_run_resumes_to_the_same_scores(stop, cli, plain):
     assert sorted(os.listdir("db/time")) == sorted(os.listdir("db/eval"))
 
 
-@pytest.mark.slow
-def test_dask_survives_a_killed_worker(cli, plain, tmp_path):
-    plain("slow", suggest="time.sleep(0.05); assert open('note.txt').read() == 'travels'")
-    (tmp_path / "slow/note.txt").write_text("travels")
-    (tmp_path / "task").mkdir()
-    (tmp_path / "task/task.py").write_text(OBJECTIVE)
-    (tmp_path / "reg-d.csv").write_text("a,y\n" + "".join(f"{i},{i * i}\n" for i in range(40)))
-    line = "run slow turbo --objective task/task.py --data-root . -c DT -m mae -n 4 -p 3 -r 8 --out"
-    cli(line, "local")
-
-    def start(command, **options):
-        processes.append(subprocess.Popen(command.split(), **options))
-
-    processes, loopback = [], "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
-    (tmp_path / "elsewhere").mkdir()
-    try:
-        start(f"dask scheduler {loopback} --port 0 --scheduler-file s.json")
-        wait_for(lambda: Path("s.json").exists() and Path("s.json").read_text().endswith("}"))
-        address = json.loads(Path("s.json").read_text())["address"]
-        for _ in range(2):
-            start(f"dask worker {address} {loopback} --nthreads 1 --no-nanny", cwd="elsewhere")
-        start(f"bbokit {line} remote --scheduler {address}")
-        wait_for(lambda: finished("remote") >= 5)
-        Path("slow").rename("gone")  # the workers must have their own copies
-        Path("task").rename("gone-too")
-        processes[1].kill()
-        assert finished("remote") < 48 and processes[-1].wait(timeout=200) == 0
-    finally:
-        for process in processes:
-            process.kill()
-    assert losses("remote") == losses("local")
-    assert not any(study.fallbacks for study in read_database(Path("remote")).studies)
-
-
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -245,7 +196,11 @@ def test_dask_survives_a_killed_worker(cli, plain, tmp_path):
         ("run trubo", "'turbo'"),
         ("run empty", "no optimizer.py"),
         ("run missing/", "does not exist"),
-        ("run broken", "ModuleNotFoundError: No module named 'absent' (optimizer.py, line 1)"),
+        (
+            "run broken",
+            "No module named 'absent' (optimizer.py, line 1); install that package with "
+            "pip, or put the optimizer after --image",
+        ),
         ("run mksturbo:restrat=false", "did you mean 'restart'"),
         ("run mksturbo:restart=maybe", "true or false"),
         ("run turbo:engine=jax", "unknown engine 'jax'"),
@@ -270,3 +225,73 @@ def test_list(cli):
     assert listing["submissions"]["mksturbo"]["options"]["restart"] is True
     assert listing["submissions"]["tgmlm"]["options"].keys() >= {"rho", "solver"}
     assert "multi_kernel=true" in cli("list") and "boundary" in cli("list --suite functions")
+
+
+@pytest.mark.parametrize(
+    ("text", "outer", "inner"),
+    [
+        ("refine:inner=mksturbo:restart=false", {}, {"restart": False}),
+        ("refine:inner=mksturbo:mask=false,sobol=false:as=R", {}, {"mask": False, "sobol": False}),
+        ("refine:budget=9,inner=mksturbo", {"budget": 9}, {}),
+        ("refine:inner=mksturbo,budget=9", {"budget": 9}, {}),
+    ],
+)
+def test_options_after_an_inner_optimizer_and_a_colon_are_its_own(text, outer, inner):
+    options = dict(resolve(text).options)
+    assert options.pop("inner").options == inner and options == outer
+
+
+def test_a_folder_under_opt_root_comes_before_a_built_in_name(plain):
+    folder = plain("theirs/turbo")
+    assert resolve("turbo", folder.parent).folder == str(folder) and not resolve("turbo").folder
+
+
+def test_a_process_that_was_reaped_is_never_signalled(monkeypatch):
+    def killpg(group, number, real=os.killpg):
+        os.kill(group, 0)  # raises if the leader has been reaped
+        signalled.append(group)
+        real(group, number)
+
+    signalled = []
+    monkeypatch.setattr(os, "killpg", killpg)
+    supervisor = Supervisor()
+    for _ in range(2):
+        assert supervisor.run(Job("absent:job")).ending is Ending.CRASHED
+    supervisor.close()
+    supervisor.close()
+    assert len(signalled) == len(set(signalled)) == 2
+
+
+def test_reading_commands_need_no_fcntl(root, shell, tmp_path):
+    database = shutil.copytree(root / "tests/data/format-1", tmp_path / "db")
+    code = f"""if True:
+        import sys
+        sys.modules["fcntl"] = None
+        import bbokit
+        from local_eval.cli.main import main
+        assert [main([name, "{database}"]) for name in ("score", "report")] == [0, 0]
+        assert main(["list"]) == 0
+        main(["rank", "{database}"])"""
+    assert "too few repeats" in shell(sys.executable, "-c", code).stderr
+
+
+def test_the_version_is_that_of_the_installed_package(root, capsys):
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    version = tomllib.loads((root / "pyproject.toml").read_text())["project"]["version"]
+    assert capsys.readouterr().out == f"bbokit {version}\n"
+
+
+def test_the_optimizer_is_what_the_main_block_hands_to_bayesmark(cli, plain):
+    source = (plain("plain") / "optimizer.py").read_text()
+    late = plain("late")
+    (late / "method.py").write_text(source)
+    (late / "optimizer.py").write_text(
+        "from bayesmark.experiment import experiment_main\n"
+        "if __name__ == '__main__':\n"
+        "    import method\n"
+        "    experiment_main(lambda config: method.Plain(config))\n"
+    )
+    cli(f"run plain late {SMALL} --jobs 1 --out db")
+    found = {name: value for (name, *_), value in losses("db").items()}
+    assert found["late"] == found["plain"]

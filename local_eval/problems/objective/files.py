@@ -11,20 +11,17 @@ def objective_problem(path: Path) -> ProblemSpec:
     if not path.is_file() or path.suffix != ".py":
         raise UserError(f"--objective {path} is not a Python file")
     path = path.resolve()
-    # The file, and the modules beside it that it imports: it may share a folder with anything.
-    files, queue = {}, [path]
-    while queue:
-        file = queue.pop()
-        if file.name not in files and file.is_file():
-            files[file.name] = file.read_bytes()
-            imported = sources.imported_modules(files[file.name])
-            queue += [path.with_name(f"{name.split('.')[0]}.py") for name in imported]
     return ProblemSpec(
         "objective",
         path.stem.replace("_", "-"),
         "loss",
         "local_eval.problems.objective.problem:UserObjective",
-        source=sources.fingerprint(files).encode(),
+        source=objective_source(path),
         path=path.name,
         folder=str(path.parent),
     )
+
+
+def objective_source(path: Path) -> bytes:
+    """A fingerprint of the file and what it imports from its folder, which may hold anything."""
+    return sources.fingerprint(sources.files_imported_by(path)).encode()

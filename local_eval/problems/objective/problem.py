@@ -1,7 +1,10 @@
-"""A user's Python file that defines ``api_config`` and ``objective(params)``."""
+"""A user's Python file that defines ``api_config`` and ``objective(params)``.
 
+The runner gives each study a new process for it, so this module imports little.
+"""
+
+import atexit
 import contextlib
-import json
 import math
 import random
 from collections.abc import Iterator
@@ -10,54 +13,64 @@ from typing import Any
 
 import numpy as np
 
-from bbokit import Space
 from local_eval.errors import UserError
-from local_eval.problems.base import Outcome, Problem, ProblemSpec
-from local_eval.usercode.importing import imported, inside
+from local_eval.problems.base import SEED_LIMIT, Outcome, Problem, ProblemSpec
+from local_eval.problems.objective.categories import Categories
+from local_eval.usercode.importing import imported
+
+# Data that the file draws as it is imported must be the same in every study.
+_IMPORT_SEED = 0
+# The latest objective stays imported, so that pickle and process pools find its classes.
+_latest = contextlib.ExitStack()
+atexit.register(_latest.close)
 
 
 class UserObjective(Problem):
     def __init__(self, spec: ProblemSpec) -> None:
-        self._folder = Path(spec.folder)
-        with imported(Path(spec.folder, spec.path)) as module:
-            if not hasattr(module, "api_config") or not callable(getattr(module, "objective", 0)):
-                raise UserError(f"{spec.path} must define api_config and objective(params)")
-            self._objective = module.objective
+        self._folder = spec.folder
+        _latest.close()
+        with _seeded(_IMPORT_SEED):
+            module = _latest.enter_context(imported(Path(spec.folder, spec.path)))
+        if not hasattr(module, "api_config") or not callable(getattr(module, "objective", None)):
+            raise UserError(f"{spec.path} must define api_config and objective(params)")
+        self._objective = module.objective
         try:
-            Space(module.api_config)
-            # Through JSON, since the database stores the values so.
-            self.api_config = json.loads(json.dumps(module.api_config, default=_plain))
-        except (ValueError, TypeError) as error:
+            self._categories = Categories(module.api_config)
+        except ValueError as error:
             raise UserError(f"api_config in {spec.path}: {error}") from None
-        for config in self.api_config.values():
-            if config["type"] in ("real", "int"):
-                config.setdefault("space", "linear")  # bayesmark's own optimizers need it
+        self.api_config = self._categories.api_config
+        if callable(getattr(module, "constraint", None)):
+            self.note = (
+                f"{spec.path} defines constraint, which only `bbokit tune` obeys; "
+                "here, return inf from the objective where it is broken"
+            )
 
     def evaluate(self, params: dict[str, Any]) -> Outcome:
-        with inside(self._folder), self._own_random_state():
-            result = self._objective(params)
-        loss, generalization = result if isinstance(result, tuple) else (result, result)
+        # Noise from the global streams is the same for every optimizer, and disturbs none.
+        with contextlib.chdir(self._folder), _seeded(int(self.rng.randint(SEED_LIMIT))):
+            result = self._objective(self._categories.as_declared(params))
+        is_pair = isinstance(result, tuple) and len(result) == 2
+        loss, generalization = map(_real, result if is_pair else (result, result))
         if not math.isfinite(loss) or not math.isfinite(generalization):
             raise ValueError(f"the objective returned {result!r}")
-        return Outcome(float(loss), float(generalization))
-
-    @contextlib.contextmanager
-    def _own_random_state(self) -> Iterator[None]:
-        """Noise from the global streams is the same for every optimizer, and disturbs none."""
-        states = random.getstate(), np.random.get_state()
-        seed = int(self.rng.randint(2**31 - 1))
-        random.seed(seed)
-        np.random.seed(seed)
-        try:
-            yield
-        finally:
-            random.setstate(states[0])
-            np.random.set_state(states[1])
+        return Outcome(loss, generalization)
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, range):
-        return list(value)
-    raise TypeError(f"{value!r} is not a number, string or boolean")
+def _real(value: Any) -> float:
+    if isinstance(value, float | int | np.floating | np.integer):
+        return float(value)
+    from bbokit.losses import as_loss  # the library takes longer to import than many studies do
+
+    return as_loss(value)
+
+
+@contextlib.contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    python_state, numpy_state = random.getstate(), np.random.get_state()
+    random.seed(seed)
+    np.random.seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)

@@ -1,0 +1,40 @@
+"""Prepares an optimizer to run in the challenge's image: as the upload that it would make."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from local_eval.errors import UserError
+from local_eval.optimizers.baselines import BASELINES
+from local_eval.optimizers.spec import (
+    OptimizerSpec,
+    configured,
+    find,
+    split_options,
+    submission_names,
+    unpacked,
+)
+from local_eval.upload.pack import upload_files
+from local_eval.usercode import sources
+
+
+def resolve_in_image(text: str, opt_root: Path = Path()) -> OptimizerSpec:
+    """As ``resolve``, except that a folder comes before a built-in optimizer of its name."""
+    target, option_text = split_options(text)
+    if (opt_root / target / "optimizer.py").is_file():
+        target = str((opt_root / target).absolute())
+    elif target in submission_names():
+        target = str(sources.KIT_ROOT / "submissions" / target)
+    elif target in (*BASELINES, "random"):
+        raise UserError(f"{target} is a baseline, which the image lacks; name it before --image")
+    found = find(target, opt_root)
+    if found.entry != "optimizer.py":
+        raise UserError(f"the challenge runs optimizer.py alone; give {found.entry} that name")
+    archives = [path for path in (opt_root / target, Path(target).expanduser()) if _is_zip(path)]
+    files = upload_files(archives[0] if archives else Path(found.folder))
+    code = sources.fingerprint(files | {"": b"in the image"})
+    upload = replace(found, folder=str(unpacked(files)), code=code, in_image=True)
+    return configured(upload, option_text, opt_root)
+
+
+def _is_zip(path: Path) -> bool:
+    return path.is_file() and path.suffix != ".py"

@@ -1,0 +1,1 @@
+"""Runs jobs on Dask distributed. Users' folders and data travel with them."""

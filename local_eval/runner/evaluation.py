@@ -1,0 +1,100 @@
+"""Evaluates a problem in this process. An isolated evaluator runs these jobs in another.
+
+That other process is started for every study of an objective, so this module imports little.
+"""
+
+import base64
+import math
+import os
+import sys
+import time
+import traceback
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from local_eval.errors import UnfitMachine, UserError, one_line
+from local_eval.problems.base import Outcome, Problem, ProblemSpec
+from local_eval.runner.guest.worker import Reporter
+from local_eval.usercode import tracing
+
+_STATE = np.dtype(
+    [("key", "<u4", 624), ("position", "<i4"), ("has_gauss", "<i4"), ("gauss", "<f8")]
+)
+
+
+class Result(NamedTuple):
+    """``error`` is empty unless the evaluation failed."""
+
+    outcome: Outcome
+    seconds: float
+    model_seconds: float = 0.0
+    error: str = ""
+
+    @classmethod
+    def failure(cls, seconds: float, error: str) -> "Result":
+        return cls(Outcome(math.inf, math.inf), seconds, error=error)
+
+
+def build(spec: ProblemSpec) -> Problem:
+    try:
+        return spec.build()
+    except UserError:
+        raise
+    except (Exception, SystemExit) as error:
+        message = f"problem {spec.name} cannot be loaded: {one_line(error, spec.folder)}"
+        if isinstance(error, ModuleNotFoundError):
+            raise UnfitMachine(f"{message}; install that package") from None
+        raise UserError(message) from None
+
+
+def evaluate(problem: Problem, point: dict[str, Any]) -> Result:
+    start, fitting = time.perf_counter(), problem.model_seconds
+    try:
+        outcome = problem.evaluate(dict(point))
+    except BaseException:  # sys.exit too
+        return Result.failure(time.perf_counter() - start, traceback.format_exc())
+    return Result(outcome, time.perf_counter() - start, problem.model_seconds - fitting)
+
+
+def dump_state(rng: np.random.RandomState) -> str:
+    """The Mersenne Twister's state as text."""
+    _, *fields = rng.get_state()
+    return base64.b64encode(np.array(tuple(fields), _STATE).tobytes()).decode()
+
+
+def load_state(rng: np.random.RandomState, state: str) -> None:
+    rng.set_state(("MT19937", *np.frombuffer(base64.b64decode(state), _STATE)[0].item()))
+
+
+_problem: Problem  # of a process that an isolated evaluator has started
+
+
+def load(reporter: Reporter, spec: ProblemSpec, trace: str | None) -> tuple[dict[str, Any], str]:
+    """A job: build the problem, and return its space and its note."""
+    global _problem
+    if trace:
+        tracing.start(trace)
+    if spec.folder:
+        os.chdir(spec.folder)
+        sys.argv[:] = [spec.path]
+    _problem = build(spec)
+    return _problem.api_config, _problem.note
+
+
+def start_study(reporter: Reporter, seed: int, repeat: int, state: str | None) -> str:
+    """A job: start a study, or go on with it from a random state. Return the state."""
+    _problem.repeat = repeat
+    _problem.start_study(seed)
+    if state:
+        load_state(_problem.rng, state)
+    return dump_state(_problem.rng)
+
+
+def evaluate_within(
+    reporter: Reporter, point: dict[str, Any], seconds: float | None
+) -> tuple[Result, str]:
+    """A job: one evaluation, and the random state after it."""
+    with reporter.time_limit(seconds):
+        result = evaluate(_problem, point)
+    return result, dump_state(_problem.rng)

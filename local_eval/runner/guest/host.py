@@ -1,0 +1,123 @@
+"""Holds the optimizer of a study and times its calls, in a worker or in the image."""
+
+from __future__ import annotations
+
+import copy
+import importlib
+import os
+import random
+import sys
+import time
+import traceback
+from typing import Any, Callable
+
+import numpy as np
+
+from ...contract import constructor
+from ...contract.entry import started_class
+from ...contract.points import checked_batch
+from ...errors import UserError, one_line
+from .worker import Reporter
+
+IMPORT_SECONDS = 120.0
+
+
+def seed_globals(seed: int) -> None:
+    """As bayesmark seeds a study."""
+    random.seed(seed)
+    np.random.seed(seed)
+
+
+class Host:
+    """Each call may take ``seconds``, and answers with the fields of a ``hosting.Reply``."""
+
+    def __init__(self, reporter: Reporter, cls: type, options: dict[str, Any], seed: int) -> None:
+        self._reporter, self._class, self._options = reporter, cls, options
+        self._suggested: Any = None  # the last batch, as the optimizer gave it
+        self._points: list[dict[str, Any]] = []  # and in plain values
+        if "torch" in sys.modules:
+            sys.modules["torch"].manual_seed(seed)
+
+    def traits(self) -> dict[str, bool]:
+        """Which features of a space the class says that it knows."""
+        names = ("two_level", "conditional")
+        return {name: getattr(self._class, name, False) is True for name in names}
+
+    def construct(
+        self, seconds: float, api_config: dict[str, Any], seed: int, budget: int
+    ) -> dict[str, Any]:
+        self._api_config = api_config
+        arguments = (self._class, copy.deepcopy(api_config), self._options, seed, budget)
+        self._optimizer, reply = self._timed(seconds, constructor.construct, *arguments)
+        return reply
+
+    def suggest(self, seconds: float, n: int) -> dict[str, Any]:
+        batch, reply = self._timed(seconds, self._optimizer.suggest, n)
+        if "error" not in reply:
+            try:
+                self._points = checked_batch(batch, n, self._api_config)
+                self._suggested, reply["points"] = batch, self._points
+            except ValueError as error:
+                reply["bad_batch"] = str(error)
+        return reply
+
+    def observe(
+        self, seconds: float, points: list[dict[str, Any]], losses: list[float]
+    ) -> dict[str, Any]:
+        # bayesmark hands back the very objects, and some optimizers look their trials up by them.
+        X = self._suggested if points == self._points else [dict(point) for point in points]
+        self._points = []
+        _, reply = self._timed(seconds, self._optimizer.observe, X, list(losses))
+        fallbacks = getattr(self._optimizer, "fallbacks", 0)
+        if isinstance(fallbacks, int):
+            reply["fallbacks"] = int(fallbacks)
+        statistics = getattr(self._optimizer, "statistics", None)
+        if isinstance(statistics, dict):
+            reply["statistics"] = {
+                str(name): float(value)
+                for name, value in statistics.items()
+                if isinstance(value, (int, float))
+            }
+        return reply
+
+    def _timed(
+        self, seconds: float, function: Callable[..., Any], *arguments: Any
+    ) -> tuple[Any, dict[str, Any]]:
+        result = None
+        reply: dict[str, Any] = {}
+        with self._reporter.time_limit(seconds):
+            wall, cpu = time.perf_counter(), time.process_time()
+            try:
+                result = function(*arguments)
+            except Exception:
+                reply["error"] = traceback.format_exc()
+            reply["wall"], reply["cpu"] = time.perf_counter() - wall, time.process_time() - cpu
+        return result, reply
+
+
+_host: Host  # of a process in the image, which serves one study
+
+
+def load(
+    reporter: Reporter, folder: str, name: str, options: dict[str, Any], seed: int
+) -> dict[str, Any]:
+    """A job: import an upload as the challenge did, and describe its optimizer."""
+    global _host
+    os.chdir(folder)
+    sys.path.insert(0, folder)
+    sys.argv[:] = ["optimizer.py"]
+    seed_globals(seed)
+    try:
+        with reporter.time_limit(IMPORT_SECONDS):
+            cls = started_class(importlib.import_module("optimizer"))
+    except (Exception, SystemExit) as error:
+        mend = "; name it in requirements.txt" if isinstance(error, ModuleNotFoundError) else ""
+        reason = one_line(error, folder)
+        raise UserError(f"cannot load {name} in the image: {reason}{mend}") from None
+    _host = Host(reporter, cls, options, seed)
+    return constructor.describe_class(cls, name, options)
+
+
+def call(reporter: Reporter, method: str, *arguments: Any) -> Any:
+    """A job: call a method of the loaded host."""
+    return getattr(_host, method)(*arguments)

@@ -1,0 +1,153 @@
+"""Notes each file that a user's code opens, through Python's audit events.
+
+The notes go to a trace file, one JSON line each. ``bbokit_trace.pth`` starts tracing in any
+Python process that finds the file's name in ``BBOKIT_TRACE``, so process pools and helper
+scripts are traced too. That is also why this module imports so little.
+"""
+
+import contextlib
+import enum
+import json
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from importlib.util import source_from_cache
+from typing import Any
+
+VARIABLE = "BBOKIT_TRACE"
+_STANDARD_LIBRARY = os.path.join(os.path.dirname(os.__file__), "")
+
+Stamp = tuple[int, int, int]  # size, and the nanoseconds of the last write and the last change
+
+
+class Access(enum.Enum):
+    READ = "read"
+    WRITE = "write"
+    UPDATE = "update"  # read, and perhaps written by means that leave no audit event
+    LIST = "list"
+
+
+_CREATES = os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_EXCL
+_SCRIPTS = (".py", ".sh", ".R", ".jl", ".js", ".pl", ".rb", ".m")
+_PYTHON = ("python3", "python2")  # the interpreter itself is no input
+_MAX_WORDS = 200  # of a command line, which are tried as the names of files
+
+_trace: str | None = None
+_noted: dict[tuple[Access, str], Stamp | None] = {}
+_installed = False
+
+
+def in_site_packages(path: str) -> bool:
+    return "/site-packages/" in path or "/dist-packages/" in path
+
+
+def is_installed(path: str) -> bool:
+    """Whether it is a file of Python itself or of an installed package."""
+    return in_site_packages(path) or path.startswith(_STANDARD_LIBRARY)
+
+
+def stamp(path: str) -> Stamp | None:
+    """What changes whenever a file does; ``None`` if it is missing or no regular file."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    if not stat.S_ISREG(status.st_mode):
+        return None
+    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def start(trace: str) -> None:
+    global _trace, _installed
+    if not _installed:
+        sys.addaudithook(_on_event)  # a hook cannot be removed again
+        _installed = True
+    _noted.clear()
+    _trace = os.environ[VARIABLE] = trace
+
+
+@contextlib.contextmanager
+def traced(trace: str) -> Iterator[None]:
+    global _trace
+    start(trace)
+    try:
+        yield
+    finally:
+        _trace = None
+        os.environ.pop(VARIABLE, None)
+
+
+def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
+    if _trace is not None and event in _HANDLERS:
+        # An error here would be raised in the user's code.
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            _HANDLERS[event](*arguments)
+
+
+def _opened(path: Any, mode: Any, flags: int) -> None:
+    if flags & _CREATES:
+        _note(Access.WRITE, path)
+    else:
+        _note(Access.UPDATE if flags & os.O_RDWR else Access.READ, path)
+
+
+def _listed(path: Any) -> None:
+    caller = sys._getframe(2).f_code.co_filename  # noqa: SLF001  # a documented function
+    if "importlib" not in caller:
+        _note(Access.LIST, path or ".")
+
+
+def _started(program: Any, command: Any, folder: Any = None, *rest: Any) -> None:
+    """Another program cannot be traced, but its command line names most of its files."""
+    parts = [command] if isinstance(command, str | bytes | os.PathLike) else command
+    words = [word for part in parts for word in (os.fsdecode(part), *os.fsdecode(part).split())]
+    for word in list(dict.fromkeys(words))[:_MAX_WORDS]:
+        path = os.path.join(os.fsdecode(folder or ""), word.rpartition("=")[2])
+        if stamp(path) and not os.path.basename(os.path.realpath(path)).startswith(_PYTHON):
+            is_code = path.endswith(_SCRIPTS) or os.access(path, os.X_OK)
+            _note(Access.READ if is_code else Access.UPDATE, path)
+
+
+_HANDLERS: dict[str, Any] = {
+    "open": _opened,
+    "os.rename": lambda source, target, *rest: _note(Access.WRITE, target),
+    "os.remove": lambda path, folder: _note(Access.WRITE, path) if folder == -1 else None,
+    "os.listdir": _listed,
+    "os.scandir": _listed,
+    "import": lambda name, compiled_file, *rest: _note(Access.READ, compiled_file),
+    "ctypes.dlopen": lambda path: _note(Access.READ, path),
+    "sqlite3.connect": lambda path: _note(Access.UPDATE, path),
+    "subprocess.Popen": _started,
+    "os.system": lambda command: _started(None, command),
+}
+
+
+def _note(access: Access, name: Any) -> None:
+    if name is None or isinstance(name, int):
+        return
+    path = os.path.abspath(os.fsdecode(name))
+    if path == _trace or is_installed(path):
+        return
+    if os.path.basename(os.path.dirname(path)) == "__pycache__":
+        if access is not Access.READ:
+            return
+        path = _source_of(path)
+    current = stamp(path) if access in (Access.READ, Access.UPDATE) else None
+    if _trace is None or _noted.get((access, path), ()) == current:
+        return
+    _noted[access, path] = current
+    descriptor = os.open(_trace, os.O_WRONLY | os.O_APPEND)
+    try:
+        os.write(descriptor, json.dumps([access.value, path, current]).encode() + b"\n")
+    finally:
+        os.close(descriptor)
+
+
+def _source_of(bytecode: str) -> str:
+    """Also drops bytecode that Python would trust after an edit within the same second."""
+    source = source_from_cache(bytecode)
+    with contextlib.suppress(OSError):
+        if os.stat(bytecode).st_mtime_ns <= os.stat(source).st_ctime_ns:
+            os.unlink(bytecode)
+    return source
