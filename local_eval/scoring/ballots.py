@@ -12,8 +12,9 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from scipy import stats
 
+from local_eval.scoring.rank_sum import rank_sum_test
+
 Tiers = list[list[str]]  # best first; the methods in one tier are tied
-_EXACT_UP_TO = 50  # repeats
 
 
 def pairwise_level(family_level: float, n_methods: int) -> float:
@@ -32,13 +33,10 @@ def beats(a: np.ndarray, b: np.ndarray, alpha: float, test: str) -> int:
     if test == "t":
         with warnings.catch_warnings(action="ignore"):  # constant samples give nan: a tie
             result = stats.ttest_ind(a, b, equal_var=False)
-        difference = result.statistic
+        side, p_value = np.sign(result.statistic), result.pvalue
     else:
-        untied = len(np.unique(np.concatenate([a, b]))) == len(a) + len(b)
-        exact = untied and max(len(a), len(b)) <= _EXACT_UP_TO
-        result = stats.mannwhitneyu(a, b, method="exact" if exact else "asymptotic")
-        difference = result.statistic - len(a) * len(b) / 2
-    return -int(np.sign(difference)) if result.pvalue <= alpha else 0
+        side, p_value = rank_sum_test(a, b)
+    return -int(side) if p_value <= alpha else 0
 
 
 def tiers_by_losses(methods: Iterable[str], wins: Iterable[tuple[str, str]]) -> Tiers:
