@@ -1,6 +1,7 @@
 import argparse
 import json
 from pathlib import Path
+from typing import Any
 
 from local_eval.cli import arguments
 from local_eval.database.reader import read_database
@@ -20,8 +21,13 @@ def main(args: argparse.Namespace) -> None:
     show(board, args.database, args.json)
 
 
-def show(board: Leaderboard, root: Path, as_json: bool) -> None:
+def show(
+    board: Leaderboard, root: Path, as_json: bool, extra: dict[str, Any] | None = None
+) -> None:
+    """``extra`` holds further keys for the JSON."""
     if as_json:
-        print(json.dumps(leaderboard_json(board) | {"database": str(root)}, indent=1))
+        print(
+            json.dumps(leaderboard_json(board) | (extra or {}) | {"database": str(root)}, indent=1)
+        )
     else:
         print_table(leaderboard_table(board))

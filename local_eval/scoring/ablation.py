@@ -1,41 +1,120 @@
 """What each switch of a method earns."""
 
+import itertools
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from local_eval.scoring.scores import Leaderboard, optional, paired_difference
-from local_eval.tables import Table
+import numpy as np
+
+from local_eval.database.reader import Study
+from local_eval.scoring import effects, intervals
+from local_eval.scoring.layout import Layout
+from local_eval.scoring.scale import Scale
+from local_eval.scoring.scores import Leaderboard, optional, score_after
+
+# If no switch does anything, these bound the chances that an ablation gives any verdict, and that
+# it notes any interaction. Each is split evenly among its tests (Bonferroni).
+VERDICT_LEVEL = 0.04
+INTERACTION_LEVEL = 0.01
+STAGES = {"quarter": 0.25, "half": 0.5}  # shares of the budget after which effects are shown too
+NO_ERROR = "needs -r 2"
+
+Blocks = Mapping[int, Sequence[Study]]  # one problem's whole blocks, by number
 
 
-def differences(
-    board: Leaderboard, method: str, labels: dict[str, str]
-) -> dict[str, dict[str, Any]]:
-    """Each variant minus the method. The interval is two standard errors either way."""
-    rows = {}
-    for name, label in labels.items():
-        mean, error = paired_difference(board.groups[label], board.groups[method], board.scale)
-        known = optional(error) is not None
-        verdict = "tie" if abs(mean) <= 2 * error else "worse" if mean < 0 else "better"
-        rows[name] = {
-            "optimizer": label,
-            "difference": float(mean),
-            "standard_error": optional(error),
-            "interval": [mean - 2 * error, mean + 2 * error] if known else None,
-            "verdict": verdict if known else "needs -r 2",
-        }
-    return rows
+@dataclass
+class Ablation:
+    """``rows`` and ``interactions`` are what ``--json`` prints.
+
+    ``board`` has the layout's entries on the whole ``blocks`` alone, so that each row's
+    difference is the difference of two of its scores.
+    """
+
+    layout: Layout
+    board: Leaderboard
+    blocks: Mapping[str, Blocks]
+    rows: dict[str, dict[str, Any]]
+    interactions: list[dict[str, Any]]
+
+    @property
+    def level(self) -> float:
+        """The chance with which each row's interval may miss."""
+        return VERDICT_LEVEL / len(self.rows)
 
 
-def ablation_table(board: Leaderboard, method: str, rows: dict[str, dict[str, Any]]) -> Table:
-    def scored(label: str) -> list[str]:
-        score, error = (board.rows[label][key] for key in ("score", "standard_error"))
-        return [f"{score:.2f}", "-" if error is None else f"{error:.2f}"]
+def analyse(layout: Layout, board: Leaderboard, blocks: Mapping[str, Blocks]) -> Ablation:
+    final = _effects(layout, blocks, board.scale, 1.0)
+    early = {stage: _effects(layout, blocks, board.scale, share) for stage, share in STAGES.items()}
+    rows: dict[str, dict[str, Any]] = {}
+    for i, (name, (entry, reference)) in enumerate(layout.comparisons.items()):
+        rows[name] = {"optimizer": entry, "reference": reference}
+        rows[name] |= judge(final[i], VERDICT_LEVEL / len(final))
+        rows[name] |= {stage: _estimate(early[stage][i]) for stage in STAGES}
+    interactions = _interactions(layout, blocks, board.scale) if layout.factorial else []
+    return Ablation(layout, board, blocks, rows, interactions)
 
-    cells = [[method, *scored(method), "", "", ""]]
-    for name, row in rows.items():
-        interval = "[{:+.2f}, {:+.2f}]".format(*row["interval"]) if row["interval"] else "-"
-        cells.append(
-            [name, *scored(row["optimizer"]), f"{row['difference']:+.2f}", interval, row["verdict"]]
+
+def judge(effect: intervals.Effect, level: float) -> dict[str, Any]:
+    """The interval and the verdict. For a tie, ``rules_out`` bounds the size of the effect."""
+    row = _estimate(effect)
+    if row["standard_error"] is None:
+        return row | {"interval": None, "verdict": NO_ERROR, "rules_out": None}
+    mean, margin = row["difference"], float(effect.margin(level))
+    row["interval"] = [mean - margin, mean + margin]
+    if abs(mean) > margin:
+        return row | {"verdict": "worse" if mean < 0 else "better", "rules_out": None}
+    # Scores that never differed give no spread to bound an effect by.
+    return row | {"verdict": "tie", "rules_out": abs(mean) + margin if margin else None}
+
+
+def _estimate(effect: intervals.Effect) -> dict[str, Any]:
+    return {"difference": float(effect.mean), "standard_error": optional(effect.error)}
+
+
+def _scores(blocks: Blocks, scale: Scale, share: float) -> np.ndarray:
+    studies = (study for block in blocks.values() for study in block)
+    return np.array([score_after(study, scale, share) for study in studies])
+
+
+def _effects(
+    layout: Layout, blocks: Mapping[str, Blocks], scale: Scale, share: float
+) -> list[intervals.Effect]:
+    by_problem = [
+        effects.main_effects(layout, list(own), _scores(own, scale, share))
+        for own in blocks.values()
+    ]
+    return [intervals.combine(comparison) for comparison in zip(*by_problem)]
+
+
+def _interactions(
+    layout: Layout, blocks: Mapping[str, Blocks], scale: Scale
+) -> list[dict[str, Any]]:
+    """The pairs of rows whose changes together clearly differ from the sum of the two."""
+    rounds = [_whole_rounds(own, len(layout.blocks)) for own in blocks.values()]
+    scored = [(list(own), _scores(own, scale, 1.0)) for own in rounds if own]
+    names, references = list(layout.comparisons), [pair[1] for pair in layout.comparisons.values()]
+    pairs = [
+        (i, j)
+        for i, j in itertools.combinations(range(len(names)), 2)
+        if references[i] != references[j]  # two values of one option never meet
+    ]
+    found = []
+    for pair in pairs if scored else ():
+        effect = intervals.combine(
+            effects.interaction(layout, numbers, scores, pair) for numbers, scores in scored
         )
-    header = ["variant", "score", "std err", "difference", "± 2 std err", "verdict"]
-    notes = [f"Paired on common seeds. Scale: {board.scale.name}.", *board.notes]
-    return Table(f"Ablation of {method} (problems: {len(board.problems)})", header, cells, notes)
+        row = judge(effect, INTERACTION_LEVEL / len(pairs))
+        if row["verdict"] in ("better", "worse"):
+            found.append(
+                {"rows": [names[i] for i in pair], "problems": len(scored)}
+                | {key: row[key] for key in ("difference", "standard_error", "interval")}
+            )
+    return found
+
+
+def _whole_rounds(blocks: Blocks, n_kinds: int) -> Blocks:
+    """Those blocks that belong to a complete turn through all of the layout's."""
+    turns = Counter(number // n_kinds for number in blocks)
+    return {n: block for n, block in blocks.items() if turns[n // n_kinds] == n_kinds}

@@ -1,5 +1,6 @@
 """The leaderboard as a table and as JSON."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from local_eval.scoring.scores import Leaderboard
@@ -22,14 +23,17 @@ def leaderboard_table(board: Leaderboard) -> Table:
         for name, row in board.rows.items()
     ]
     header = ["optimizer", "score", "std err", "generalization", "optimizer s", "fallbacks"]
-    repeats = sorted({row["repeats"] for row in board.rows.values()})
-    span = f"{repeats[0]} to {repeats[-1]}" if repeats[1:] else str(repeats[0])
     return Table(
-        f"Leaderboard (problems: {len(board.problems)}, repeats: {span})",
+        f"Leaderboard (problems: {len(board.problems)}, repeats: {span(board.repeat_counts)})",
         header + [_TROUBLE[key] for key in trouble],
         rows,
         [f"Scale: {board.scale.name}.", *board.notes],
     )
+
+
+def span(counts: Iterable[int]) -> str:
+    distinct = sorted(set(counts))
+    return f"{distinct[0]} to {distinct[-1]}" if distinct[1:] else str(distinct[0])
 
 
 def leaderboard_json(board: Leaderboard) -> dict[str, Any]:

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from local_eval.database.reader import Database, Study, comparable, group
+from local_eval.database.reader import Database, Study, group
 from local_eval.errors import UserError
 from local_eval.problems.functions import catalog
 from local_eval.scoring import ballots
+from local_eval.scoring.layout import entrants
 from local_eval.tables import Table
 
 FAMILY_LEVEL = 0.01
@@ -52,7 +53,7 @@ def rank(
     auc: bool = True,
     family_level: float = FAMILY_LEVEL,
 ) -> Ranking:
-    studies, notes = comparable(database.studies, only)
+    studies, notes = entrants(database, only)
     groups = group(studies)
     if len(groups) < 2:
         raise UserError("a ranking needs at least two optimizers")

@@ -2,9 +2,9 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from local_eval.errors import UserError
 from local_eval.optimizers.baselines import RANDOM_SEARCH
 
 KIT_FILE = Path(__file__).with_name("kit-scale.json")
+_KIT = "the kit's scale"
 _OWN = "this run's own best and median random draw (compares within this run only)"
 
 
@@ -28,17 +29,34 @@ class Scale(NamedTuple):
     def require(self, problems: Iterable[str]) -> None:
         missing = sorted(set(problems) - set(self.best))
         if missing:
-            more = f" and {len(missing) - 1} more" if missing[1:] else ""
-            raise UserError(f"{self.name} lacks {missing[0]}{more}; use --baseline own")
+            raise UserError(f"{self.name} lacks {and_more(missing)}; use --baseline own")
 
 
-def kit_scale() -> Scale:
-    """The entries of every scale file that the kit ships."""
-    entries = {}
+def and_more(names: Sequence[str]) -> str:
+    return names[0] + (f" and {len(names) - 1} more" if names[1:] else "")
+
+
+def kit_scale(studies: Iterable[Study] = ()) -> Scale:
+    """The entries of every scale file that the kit ships.
+
+    An entry that was rebuilt when its problem changed keeps its earlier values under
+    ``revisions``. A problem of ``studies`` gets the values for the revision that they ran on, and
+    none if that is later than the entry's.
+    """
+    entries: dict[str, Any] = {}
     for path in sorted(KIT_FILE.parent.glob("kit-scale*.json")):
         entries |= json.loads(path.read_bytes())
-    best, clip = ({name: entry[key] for name, entry in entries.items()} for key in ("best", "clip"))
-    return Scale("the kit's scale", best, clip)
+    revisions = defaultdict(set)
+    for study in studies:
+        revisions[study.problem].add(study.revision)
+    scale = Scale(_KIT, {}, {})
+    for problem, entry in entries.items():
+        latest = entry.get("revision", 0)
+        wanted = revisions.get(problem, {latest})
+        values = [entry.get("revisions", {}).get(str(revision), entry) for revision in wanted]
+        if max(wanted) <= latest and all(other is values[0] for other in values):
+            scale.best[problem], scale.clip[problem] = values[0]["best"], values[0]["clip"]
+    return scale
 
 
 def fixed_scale(source: str | None, problems: Iterable[str] = ()) -> Scale | None:
@@ -116,31 +134,57 @@ def _median(losses: np.ndarray, default: float) -> float:
     return float(default)
 
 
-def choose_scale(database: Database, problems: Iterable[str], source: str | None) -> Scale:
-    """``source``, else the scale of the latest run, else bayesmark's, else the run's own."""
+def choose_scale(
+    database: Database, problems: Iterable[str], source: str | None, essential: Collection[str] = ()
+) -> Scale:
+    """``source``, else the scale of the latest run, else bayesmark's, else the run's own.
+
+    The first that has all the problems is taken. Failing that, the first that has the
+    ``essential`` ones is; or, if neither they nor a source are given, the first that has any.
+    """
     problems = set(problems)
-    if scale := fixed_scale(source, problems):
-        return scale
-    derived = database.root / "derived" / "baseline.json"
+    partial = []
+    for scale in _candidates(database, source):
+        if problems <= scale.best.keys():
+            return scale
+        partial.append(scale)
+    for scale in partial:
+        if essential and set(essential) <= scale.best.keys():
+            return scale
+        if not essential and source is None and problems & scale.best.keys():
+            return scale
+    last, needed = partial[-1], set(essential or problems)
+    if last.name != _OWN:
+        last.require(needed)
+    raise UserError(
+        f"{database.root} has no {RANDOM_SEARCH} on {min(needed - last.best.keys())} to set "
+        "the scale; run it too, or give --baseline FILE"
+    )
+
+
+def _candidates(database: Database, source: str | None) -> Iterator[Scale]:
+    if source is None:
+        yield from _stored_scales(database)
+    elif is_kit(source):
+        yield kit_scale(database.studies)
+    elif source != "own":
+        yield read_scale(source)
+    if source in (None, "own") or (source == "kit-or-own" and is_kit(source)):
+        yield own_scale(database.studies)
+
+
+def _stored_scales(database: Database) -> Iterator[Scale]:
     remembered = remembered_path(database.root)
-    if source is None and remembered.exists():
+    if remembered.exists():
         try:
             scale = Scale(*json.loads(remembered.read_bytes()))
         except (ValueError, TypeError):
             raise UserError(f"{remembered} is damaged; give --baseline") from None
-        if problems <= set(scale.best):
-            return scale
-    if source is None and derived.exists():
-        scale = read_scale(str(derived))._replace(name="the database's derived/baseline.json")
-        if problems <= set(scale.best):
-            return scale
-    scale = own_scale(database.studies)
-    if not problems <= set(scale.best):
-        raise UserError(
-            f"{database.root} has no {RANDOM_SEARCH} on {min(problems - set(scale.best))} to set "
-            "the scale; run it too, or give --baseline FILE"
-        )
-    return scale
+        # The stored copy of the kit's scale does not say which revisions its values are for.
+        yield kit_scale(database.studies) if scale.name == _KIT else scale
+    derived = database.root / "derived" / "baseline.json"
+    if derived.exists():
+        yield read_scale(str(derived))._replace(name="the database's derived/baseline.json")
 
 
 def remembered_path(root: Path) -> Path:

@@ -1,6 +1,7 @@
 import itertools
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy import stats
 from local_eval.database.reader import Database, Study
 from local_eval.errors import UserError
 from local_eval.scoring import ballots
+from local_eval.scoring import scale as scales
+from local_eval.scoring.rank_sum import rank_sum_test
 from local_eval.scoring.ranking import best_seen, rank
 from local_eval.scoring.scale import Scale
 from local_eval.scoring.scores import estimate, paired_difference
@@ -45,6 +48,33 @@ def test_differences_are_paired_by_repeat():
     a = {"m_d_x": [study("a", [0.1 * r], repeat=r) for r in (0, 1, 2, 3)]}
     b = {"m_d_x": [study("b", [0.1 * r + 0.02], repeat=r) for r in (3, 1, 2)]}
     assert paired_difference(a, b, scale) == pytest.approx((2, 0), abs=1e-9)
+
+
+def test_a_problem_with_one_repeat_borrows_the_others_variance():
+    found = estimate([[1, 3], [10, 14, 18], [50]])
+    assert found.mean == 22
+    assert found.error == pytest.approx(np.sqrt(2 / 2 + 16 / 3 + (2 + 16) / 2) / 3)
+    assert np.isnan(estimate([[1], [2]]).error)
+
+
+def test_a_tied_value_does_not_weaken_the_rank_test():
+    assert ballots.beats(np.array([0, 0, 2, 3, 4]), np.arange(100, 105), 0.01, "u") == 1
+    assert ballots.beats(np.ones(5), np.zeros(5), 0.01, "u") == -1
+    assert ballots.beats(np.ones(60), np.ones(70), 0.01, "u") == 0
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_rank_test_agrees_with_listing_every_split(seed):
+    rng = np.random.default_rng(seed)
+    a, b = (rng.integers(rng.integers(2, 12), size=rng.integers(2, 8)) for _ in range(2))
+    expected = stats.mannwhitneyu(a, b, method=stats.PermutationMethod(n_resamples=np.inf))
+    side = np.sign(expected.statistic - len(a) * len(b) / 2)
+    assert rank_sum_test(a, b) == pytest.approx((side, expected.pvalue))
+
+
+def test_the_rank_test_is_exact_for_many_repeats_too():
+    a, b = np.random.default_rng(0).normal([[0], [0.5]], size=(2, 50))
+    assert rank_sum_test(a, b)[1] == pytest.approx(stats.mannwhitneyu(a, b, method="exact").pvalue)
 
 
 def test_the_papers_worked_example():
@@ -134,6 +164,47 @@ def test_a_baseline_file_sets_the_scale_and_is_remembered(cli, refused, challeng
     assert "lacks fn_branin2_value" in refused("run turbo -d branin2 --baseline scale.json")
     Path("scale.json").unlink()
     assert cli("score db --json")["scores"] == result["scores"] and "scale.json" in cli.out
+
+
+@pytest.mark.parametrize(
+    "first, second",
+    [
+        ("own", "kit"),
+        pytest.param("own", "kit-or-own", marks=pytest.mark.slow),
+        pytest.param("kit", "own", marks=pytest.mark.slow),
+        pytest.param("kit", None, marks=pytest.mark.slow),
+    ],
+)
+def test_a_run_leaves_out_other_problems_that_its_scale_lacks(cli, first, second):
+    problems = {"DT_iris_acc": "-c DT -d iris -m acc", "fn_branin2_value": "-d branin2"}
+    earlier, later = list(problems)[:: 1 if first == "kit" else -1]
+    flags = "-n 1 -p 2 -j 1 --out db --json"
+    cli(f"run soo {problems[earlier]} --baseline {first} {flags}")
+    result = cli(f"run soo {problems[later]} {flags}", *(["--baseline", second] if second else []))
+    assert result["problems"] == [later]
+    assert cli("score db --only soo --json")["problems"] == [later]
+    assert f"lacks {earlier}: left out" in cli.out
+
+
+def test_studies_are_scored_on_the_entry_of_their_problems_revision(tmp_path, monkeypatch):
+    old, new = ({"best": [best, best], "clip": [9, 9]} for best in (1, 2))
+    entries = {"m_d_x": new | {"revision": 1, "revisions": {"0": old}}}
+    (tmp_path / "kit-scale.json").write_text(json.dumps(entries))
+    (tmp_path / "kit-scale-more.json").write_text(json.dumps({"m_e_x": new | {"revision": 1}}))
+    monkeypatch.setattr(scales, "KIT_FILE", tmp_path / "kit-scale.json")
+
+    def best(problem, *revisions):
+        studies = [replace(study("a", [3], problem), revision=number) for number in revisions]
+        return scales.kit_scale(studies).best.get(problem, [None])[0]
+
+    assert [best("m_d_x", *found) for found in ([], [0], [1], [2], [0, 1])] == [2, 1, 2, None, None]
+    assert [best("m_e_x", *found) for found in ([0], [0, 1], [2])] == [2, 2, None]
+
+    remembered = scales.remembered_path(tmp_path)
+    remembered.parent.mkdir()
+    remembered.write_text(json.dumps(scales.kit_scale()))
+    released = Database(tmp_path, {}, [study("a", [3])])
+    assert scales.choose_scale(released, ["m_d_x"], None).best["m_d_x"] == [1, 1]
 
 
 def test_ablate_finds_a_users_switches(cli):

@@ -8,6 +8,7 @@ from local_eval.report.plots import ablation_bars
 from local_eval.report.sections import generalization_sections
 from local_eval.runner.run import describe
 from local_eval.scoring import ablation
+from local_eval.scoring.ablation_display import effects_table
 from local_eval.scoring.scores import leaderboard
 
 # Figure 2 has no printed values; this is its reading in section 4.2.
@@ -24,17 +25,19 @@ _PAPER = {
 
 def _ablation(lab: Lab) -> Results:
     method = resolve("mksturbo")
-    variants = designs.variants(method, describe([method], lab.executor)[0]["options"])
+    defaults = describe([method], lab.executor)[0]["options"]
+    design = designs.one_at_a_time(method, defaults, designs.switches(method, defaults))
     problems = select(["full" if lab.full else "quick"])
-    board = leaderboard(lab.run([method, *variants.values(), "random"], problems), "own")
-    rows = ablation.differences(board, method.label, {k: v.label for k, v in variants.items()})
-    table = ablation.ablation_table(board, method.label, rows)
+    database = lab.run([*design.optimizers.values(), "random"], problems)
+    board = leaderboard(database, "own")
+    found = ablation.analyse(design.layout, board, design.layout.whole_blocks(database.studies))
+    table = effects_table(found)
     yield table._replace(
         header=[*table.header, "paper"],
         rows=[[*row, _PAPER[row[0]]] for row in table.rows],
-        notes=[*table.notes, f"{lab.repeats} repeats (paper: 300, on all 108 problems)."],
+        notes=[*table.notes, "The paper has 300 repeats of all 108 problems."],
     )
-    yield ablation_bars(board, method.label, rows)
+    yield ablation_bars(board, method.label, found.rows)
 
 
 def _correlation(lab: Lab) -> Results:

@@ -1,0 +1,148 @@
+"""How often to repeat each problem, for the smallest standard error at a given cost.
+
+Neyman's answer is in proportion to deviation / sqrt(cost). But a few repeats of a skewed score
+often miss its rare bad outcome. Trusting them would leave just those problems with few repeats,
+and so raise the mean and shrink its error. Hence each variance is shrunk towards a prior, and every
+problem keeps a share of the repeats. scripts/benchmark_precision.py measures the outcome.
+
+The unit is a block: one study in a run, or one study of each variant in an ablation.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from local_eval.scoring import effects, intervals
+from local_eval.scoring.layout import Layout
+
+PILOT_REPEATS = 4  # of each problem, before any result is looked at
+PILOT_TOTAL = 30  # over all problems, so that a pilot on few problems sees a rare outcome too
+PRIOR_WEIGHT = 8  # the prior counts as this many repeats
+FLAT_PRIOR = 0.1  # the share of the prior that is the same for all problems
+FLOOR = 0.25  # each problem keeps this share of the repeats that equal repeats would give it
+TOP_SCORE = 100.0
+# Candidate allocations are drawn up for these multiples of the cost so far, 2% apart.
+_LADDER = np.geomspace(0.05, 10_000, 600)
+
+
+class Sample(NamedTuple):
+    """What one problem's blocks show.
+
+    Attributes:
+        estimates: The score in a run, or each difference in an ablation.
+        shortfall: The mean squared distance from the top score at half of the budget. A problem
+            that is solved by then seldom varies; one that is not may, whatever its repeats show.
+    """
+
+    estimates: list[intervals.ProblemEffect]
+    blocks: int
+    shortfall: float
+
+
+class Evidence(NamedTuple):
+    """The samples of all problems, as arrays with a row for each.
+
+    Attributes:
+        variances: Of a single block's contribution, with a column for each estimate.
+        costs: Seconds a block.
+    """
+
+    blocks: np.ndarray
+    variances: np.ndarray
+    degrees_of_freedom: np.ndarray
+    shortfalls: np.ndarray
+    costs: np.ndarray
+
+    @property
+    def spent(self) -> float:
+        return float(self.blocks @ self.costs)
+
+    def shrunk_variances(self) -> np.ndarray:
+        total = self.shortfalls.mean()
+        relative = self.shortfalls / total if total else np.ones(len(self.blocks))
+        prior = np.outer(FLAT_PRIOR + (1 - FLAT_PRIOR) * relative, self.variances.mean(axis=0))
+        trust = (self.degrees_of_freedom / (self.degrees_of_freedom + PRIOR_WEIGHT))[:, None]
+        return trust * self.variances + (1 - trust) * prior
+
+    def measured_error(self) -> float:
+        """The largest standard error among the estimates, as the final table would show it."""
+        return float(_largest_error(self.variances, self.blocks))
+
+    def cautious_error(self, blocks: np.ndarray) -> np.ndarray:
+        """The error to expect after ``blocks``, by the measured or the shrunk variances."""
+        measured = _largest_error(self.variances, blocks)
+        return np.maximum(measured, _largest_error(self.shrunk_variances(), blocks))
+
+
+class Step(NamedTuple):
+    """``blocks`` are the totals to reach next; ``seconds_left`` is the cost up to the precision."""
+
+    blocks: list[np.ndarray]
+    seconds_left: float
+
+
+def pilot_blocks(n_problems: int, repeats_a_block: int = 1) -> int:
+    repeats = max(PILOT_REPEATS, PILOT_TOTAL / n_problems)
+    return math.ceil(repeats / repeats_a_block)
+
+
+def sample(layout: Layout, blocks: Sequence[int], final: np.ndarray, at_half: np.ndarray) -> Sample:
+    """From the scores of these blocks' studies at the end, and after half of the budget."""
+    if layout.comparisons:
+        estimates = effects.main_effects(layout, blocks, final)
+    else:
+        estimates = [intervals.paired(final)]
+    return Sample(estimates, len(blocks), float(np.mean(np.maximum(TOP_SCORE - at_half, 0) ** 2)))
+
+
+def gather(samples: Sequence[Sample], costs: np.ndarray) -> Evidence:
+    return Evidence(
+        blocks=np.array([s.blocks for s in samples]),
+        variances=np.array([[s.blocks * e.variance for e in s.estimates] for s in samples]),
+        degrees_of_freedom=np.array([s.estimates[0].degrees_of_freedom for s in samples]),
+        shortfalls=np.array([s.shortfall for s in samples]),
+        costs=costs,
+    )
+
+
+def next_step(arms: Sequence[Evidence], precision: float, seconds: float) -> Step | None:
+    """The next round, or ``None`` if the precision is reached or nothing fits in ``seconds``.
+
+    Each arm has blocks of its own. The round lowers the largest error of all as far as it can
+    without more than doubling the cost so far, so that later rounds can correct its guesses.
+    """
+    if all(arm.cautious_error(arm.blocks) <= precision for arm in arms):
+        return None
+    ladders = [_Ladder(arm) for arm in arms]
+    aims = np.unique(np.concatenate([ladder.errors for ladder in ladders]).clip(min=precision))
+    added = sum(ladder.added[ladder.rung(aims)] for ladder in ladders)
+    assert isinstance(added, np.ndarray)
+    smallest_round = added[added > 0].min()
+    budget = min(seconds, max(sum(arm.spent for arm in arms), smallest_round))
+    if budget < smallest_round:
+        return None
+    aim = aims[added <= budget].min()
+    return Step([ladder.blocks[ladder.rung(aim)] for ladder in ladders], float(added[0]))
+
+
+class _Ladder:
+    """Ever larger allocations for one arm, from what it has, with their errors and added cost."""
+
+    def __init__(self, arm: Evidence) -> None:
+        deviations = np.sqrt(arm.shrunk_variances().mean(axis=1))
+        neyman = (deviations if deviations.any() else 1) / np.sqrt(arm.costs)
+        per_second = np.maximum(neyman / (neyman @ arm.costs), FLOOR / arm.costs.sum())
+        wanted = np.rint(np.outer(np.append(0, _LADDER) * arm.spent, per_second))
+        self.blocks = np.maximum(wanted, arm.blocks).astype(int)
+        self.errors = arm.cautious_error(self.blocks)
+        self.added = (self.blocks - arm.blocks) @ arm.costs
+
+    def rung(self, error: np.ndarray) -> np.ndarray:
+        """The first allocation with no more than this error, or else the last."""
+        return np.minimum(np.searchsorted(-self.errors, -error), len(self.errors) - 1)
+
+
+def _largest_error(variances: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    return np.sqrt((1 / blocks) @ variances).max(axis=-1) / len(variances)

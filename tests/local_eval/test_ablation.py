@@ -1,0 +1,223 @@
+"""The commands `ablate` and `run --precision`, on an optimizer whose effects are known."""
+
+import itertools
+import json
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from local_eval.database.reader import read_database
+from local_eval.experiments.fractions import two_level_blocks
+from local_eval.problems.objective.files import objective_problem
+
+# It suggests x, which is also the loss, so on the scale below 0.01 of x is one point.
+PLANTED = """\
+import numpy as np
+from bayesmark.abstract_optimizer import AbstractOptimizer
+
+
+class Planted(AbstractOptimizer):
+    def __init__(self, api_config, seed=0, a=True, b=True, c=True, shift=0.0, sizes=(1, 1)):
+        super().__init__(api_config)
+        self.name = next(iter(api_config))
+        spread = {"noisy": 0.08, "quiet": 0.002}[self.name]
+        noise = np.random.default_rng([seed, a, b, c]).normal(0, spread)
+        self.x = 0.4 + shift + 0.01 * sum(sizes) + 0.1 * (not a) + 0.2 * (not a and not b) + noise
+        self.slow_start = 0.05 * (not b)
+
+    def suggest(self, n_suggestions):
+        x, self.slow_start = self.x + self.slow_start, 0.0
+        return [{self.name: float(np.clip(x, 0, 1))}] * n_suggestions
+
+    def observe(self, X, y):
+        pass
+"""
+OBJECTIVE = """\
+api_config = {{"{0}": {{"type": "real", "space": "linear", "range": (0.0, 1.0)}}}}
+
+
+def objective(params):
+    return params["{0}"]
+"""
+FLAGS = "-n 4 -p 1 -j 1 --baseline scale.json --out db"
+QUIET = f"--objective quiet.py {FLAGS}"
+BOTH = f"--objective quiet.py noisy.py {FLAGS}"
+
+
+@pytest.fixture(autouse=True)
+def planted(tmp_path):
+    (tmp_path / "planted").mkdir()
+    (tmp_path / "planted" / "optimizer.py").write_text(PLANTED)
+    names = []
+    for name in ("quiet", "noisy"):
+        (tmp_path / f"{name}.py").write_text(OBJECTIVE.format(name))
+        names.append(objective_problem(tmp_path / f"{name}.py").name)
+    axes = {"function": names, "objective": ["_visible_to_opt", "generalization"]}
+    tables = {"best": [[0, 0]] * 2, "clip": [[1, 1]] * 2}
+    data = {
+        "coords": {axis: {"data": values} for axis, values in axes.items()},
+        "data_vars": {key: {"dims": [*axes], "data": table} for key, table in tables.items()},
+    }
+    (tmp_path / "scale.json").write_text(json.dumps({"data": data}))
+
+
+def slow_case(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def column(rows, key):
+    return {name: row[key] for name, row in rows.items()}
+
+
+def stored():
+    return sorted(Path("db/eval").iterdir())
+
+
+def assert_consistent(result):
+    for row in result["ablation"].values():
+        changed, reference = (result["scores"][row[key]] for key in ("optimizer", "reference"))
+        assert row["difference"] == pytest.approx(changed["score"] - reference["score"])
+        assert changed["studies"] == reference["studies"]
+
+
+@pytest.mark.parametrize("n_factors", [1, 2, 3, 4, 5, 6, 7, 8, 9, 12, 17])
+def test_fractions_alias_no_main_effect_in_a_block_and_no_pair_in_all(n_factors):
+    blocks = 2 * np.array(two_level_blocks(n_factors)) - 1
+    assert (blocks[0, 0] == -1).all()
+
+    def columns(runs):
+        pairs = [a * b for a, b in itertools.combinations(runs.T, 2)]
+        return np.column_stack([np.ones(len(runs)), runs, *pairs])
+
+    for block in blocks:
+        products = (columns(block).T @ columns(block))[1 : n_factors + 1]
+        assert np.count_nonzero(products) == n_factors  # each main effect with itself alone
+    everything = columns(blocks.reshape(-1, n_factors))
+    assert np.count_nonzero(everything.T @ everything) == everything.shape[1]
+
+
+def test_a_factorial_finds_the_planted_effects_and_other_commands_read_it(cli):
+    result = cli(f"ablate planted --factorial {QUIET} --json")
+    rows = result["ablation"]
+    assert column(rows, "difference") == pytest.approx({"no a": -20, "no b": -10, "no c": 0}, abs=1)
+    assert column(rows, "verdict") == {"no a": "worse", "no b": "worse", "no c": "tie"}
+    assert 0 < rows["no c"]["rules_out"] < 1  # the interaction is not taken for noise
+    assert rows["no b"]["quarter"]["difference"] == pytest.approx(-15, abs=1)
+    assert rows["no b"]["half"]["difference"] == pytest.approx(-10, abs=1)
+    (interaction,) = result["interactions"]
+    assert interaction["rows"] == ["no a", "no b"]
+    assert interaction["difference"] == pytest.approx(-20, abs=1)
+    assert_consistent(result)
+    assert len({study.repeat for study in read_database(Path("db")).studies}) == len(stored()) == 16
+    assert Path(result["chart"]).read_bytes().startswith(b"\x89PNG")
+
+    scores = cli("score db --json")["scores"]
+    assert scores == result["scores"] and len(scores) == 7 and "planted:a=false,*" in scores
+    assert list(cli("score db --only planted:all-off --json")["scores"]) == ["planted:all-off"]
+    ranking = cli("rank db --only planted:a=true,* planted:a=false,* --json")
+    assert list(ranking["ballots"].values()) == [[["planted:a=true,*"], ["planted:a=false,*"]]]
+
+    Path("db/bbokit/factorial.json").write_text('{"format": 1, "layout": []}')
+    cli("score db", status=2)
+    assert "factorial.json is damaged" in cli.err
+
+
+@pytest.mark.slow
+def test_the_report_shows_a_factorials_averages(cli):
+    cli(f"ablate planted --factorial --switches a c {QUIET} -r 2")
+    cli("report db")
+    assert "planted:c=false,*" in Path("db/report.html").read_text()
+
+
+def test_vary_compares_values_with_the_methods_own(cli):
+    line = f"ablate planted:shift=0.01 --vary shift=0.03,0.01,-0.1 sizes=(2,3) {QUIET}"
+    rows = cli(f"{line} -r 4 --json")["ablation"]
+    expected = {"shift=0.03": -2, "shift=-0.1": 11, "sizes=(2,3)": -3}
+    assert column(rows, "difference") == pytest.approx(expected)
+    assert list(column(rows, "verdict").values()) == ["worse", "better", "worse"]
+
+
+@pytest.mark.slow
+def test_a_factorial_crosses_switches_with_an_option_of_three_values(cli):
+    line = f"ablate planted --factorial --switches a c --vary shift=0.05,-0.1 {QUIET} --json"
+    result = cli(line)
+    expected = {"no a": -10, "no c": 0, "shift=0.05": -5, "shift=-0.1": 10}
+    assert column(result["ablation"], "difference") == pytest.approx(expected, abs=0.5)
+    assert not result["interactions"]
+    assert_consistent(result)
+
+
+@pytest.mark.parametrize(
+    "flags, message",
+    [
+        ("--vary shift", "expected OPTION=A,B"),
+        ("--vary shift=1,,2", "expected OPTION=A,B"),
+        slow_case("--vary shift=0", "has shift=0.0 already"),
+        slow_case("--vary shfit=1", "did you mean 'shift'"),
+        ("--precision 0", "a number above 0"),
+        ("--minutes nan", "a number above 0"),
+        slow_case("--factorial --vary shift=" + ",".join(map(str, range(200))), "limit is 1024"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_bad_flags_are_refused(refused, flags, message):
+    assert message in refused(f"ablate planted {flags} {QUIET}")
+
+
+@pytest.mark.slow
+def test_an_ablation_with_unequal_repeats_shows_one_consistent_table(cli):
+    cli(f"run planted {BOTH} -r 5")
+    cli(f"ablate planted --switches a {QUIET} -r 3")
+    result = cli(f"ablate planted --switches a {BOTH} -r 1 --json")
+    assert_consistent(result)
+    assert result["scores"]["planted"]["studies"] == 4
+    assert result["scores"]["planted"]["standard_error"] > 0
+    assert result["ablation"]["no a"]["standard_error"] > 0
+    assert "repeats: 1 to 3" in cli(f"ablate planted --switches a {BOTH} -r 1")
+
+
+@pytest.mark.slow
+def test_two_repeats_that_agree_exactly_give_no_verdict(cli):
+    text = cli(f"ablate planted --vary shift=0.1 {QUIET} -r 2")
+    assert "tie within 20.00" in text and "A verdict takes 3 pairs" in text
+
+
+def test_precision_repeats_the_noisy_problem_and_then_runs_nothing_more(cli):
+    line = f"run planted {BOTH} --precision 0.6 --json"
+    result = cli(line)
+    assert result["goal"]["reached"] and 0.4 < result["scores"]["planted"]["standard_error"] <= 0.6
+    assert "left" in cli.err and "--balanced" in cli.out
+    studies = read_database(Path("db")).studies
+    counts = Counter(study.data for study in studies)
+    assert counts["noisy"] > counts["quiet"] >= 15
+    means = [np.mean([s.loss.min() for s in studies if s.data == name]) for name in counts]
+    assert result["scores"]["planted"]["score"] == pytest.approx(100 * (1 - np.mean(means)))
+    assert cli("score db --json")["scores"] == result["scores"]
+
+    files = stored()
+    assert cli(line)["scores"] == result["scores"] and stored() == files
+    gap = next(study for study in studies if study.data == "noisy" and study.repeat == 0)
+    Path("db/eval", f"{gap.uuid}.json").unlink()
+    tighter = 0.9 * result["goal"]["standard_error"]
+    assert cli(f"run planted {BOTH} --precision {tighter} --json")["goal"]["reached"]
+    assert set(stored()) > set(files)
+
+
+@pytest.mark.slow
+def test_precision_holds_for_each_difference_on_the_runs_own_scale(cli):
+    line = "ablate planted --factorial --switches b c --objective noisy.py -n 4 -p 1 -j 1 --out db"
+    result = cli(f"{line} --precision 4 --json")
+    assert "own" in result["scale"] and result["goal"]["reached"]
+    assert max(column(result["ablation"], "standard_error").values()) <= 4
+    assert_consistent(result)
+
+
+@pytest.mark.slow
+def test_minutes_end_a_run_whose_precision_is_out_of_reach(cli):
+    result = cli(f"run planted {BOTH} --precision 1e-9 --minutes 1e-6 --json")
+    assert not result["goal"]["reached"] and len(stored()) == 2
+    assert "time ran out during the pilot" in cli.out
+    result = cli(f"run planted {BOTH} --minutes 0.02 --json")
+    assert not result["goal"]["reached"] and "time ran out" in cli.out
