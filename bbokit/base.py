@@ -28,6 +28,14 @@ class FallbackWarning(RuntimeWarning):
     """A method raised, and its batch was replaced by space-filling points."""
 
 
+class _PredicateInForce:
+    """Unlike a property, this lets a subclass keep an attribute of its own under the same name."""
+
+    def __get__(self, optimizer: Optimizer | None, owner: type | None = None) -> Any:
+        constraint = None if optimizer is None else optimizer.history.constraint
+        return constraint.predicate if constraint else None
+
+
 class Optimizer(AbstractOptimizer):
     """Subclass this and write ``propose``.
 
@@ -41,9 +49,11 @@ class Optimizer(AbstractOptimizer):
         history: The observed and pending rows.
         rng: The one source of randomness that a method should use.
         fallbacks: How many batches the method failed to propose.
+        constraint: The predicate that was last given to ``constrain``.
     """
 
     conditional = True  # the runner shows `when` only to optimizers that say this
+    constraint = _PredicateInForce()
 
     def __init__(
         self, api_config: Mapping[str, Any], seed: int | None = None, budget: int = 128
@@ -81,11 +91,6 @@ class Optimizer(AbstractOptimizer):
     def best(self) -> tuple[dict[str, Any], float] | None:
         """The best point and its loss, or ``None`` before any finite loss."""
         return self._best_of(self.history.y)
-
-    @property
-    def constraint(self) -> Callable[[dict[str, Any]], Any] | None:
-        """The predicate that was last given to ``constrain``."""
-        return self.history.constraint.predicate if self.history.constraint else None
 
     def constrain(self, predicate: Callable[[dict[str, Any]], Any] | None) -> None:
         """From now on, suggest only points of which ``predicate`` is true; ``None`` allows all.

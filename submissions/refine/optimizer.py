@@ -19,8 +19,8 @@ from bbokit import Optimizer, Space, create
 from bbokit.constraints import NoAllowedPoint
 from bbokit.entries import tidy
 from bbokit.methods import method_class
+from bbokit.plain import Adapter
 from submissions.gpei.optimizer import GpEi
-from submissions.refine.plain import PlainAdapter, needs_adapter
 
 PATIENCE = 4  # batches, after which a cut whose loss has not come back counts as failed
 
@@ -127,8 +127,9 @@ class Refine(Optimizer):
         self._box = Space(config)
         seed = int(self.rng.integers(2**31 - 1))
         self._inner = self._make_inner(config, seed, max(self.budget - len(self.history), 1))
-        if needs_adapter(self._inner, config):
-            self._inner = PlainAdapter(self._inner, config)
+        is_beyond_bayesmark = any("when" in entry or "step" in entry for entry in config.values())
+        if is_beyond_bayesmark and not getattr(self._inner, "conditional", False):
+            self._inner = Adapter(config, self._inner, seed)
         self.constrain(self.constraint)
         self._tell_inner(0)
 

@@ -84,6 +84,12 @@ def test_minimize_and_the_base_class():
     np.testing.assert_array_equal(history.loss_of(rows=batch), [math.inf, 1.0, math.nan])
 
 
+def test_a_subclass_keeps_attributes_that_later_releases_also_name():
+    optimizer = NearBest(SPACE, 0, 8)
+    optimizer.constraint, optimizer.reserve, optimizer.conditional = 0.5, [], "mine"
+    assert len(bbokit.minimize(loss, optimizer, 2, 2).y) == 4 and optimizer.constraint == 0.5
+
+
 def test_a_fallback():
     class Broken(bbokit.Optimizer):
         def propose(self, n):
