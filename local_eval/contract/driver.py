@@ -53,6 +53,10 @@ class Subject:
             *CHECKS,
         ]
 
+    def meets(self, check: Check) -> bool:
+        """Whether the check applies to this class."""
+        return not check.needs or hasattr(self._class, check.needs)
+
     def make_as_bayesmark(self, api_config: dict[str, Any], seed: int | None) -> Watched:
         _seed_global_streams(seed)
         untouched = copy.deepcopy(api_config)
@@ -135,7 +139,7 @@ def run_checks(
     advice_ends = None
     for check in subject.checks():
         loads = check.name in (LOADS, ONE_CLASS, NO_KEYWORDS)
-        if check.name in done and not loads:
+        if (check.name in done and not loads) or not subject.meets(check):
             continue
         if not check.is_rule:
             now = time.monotonic()

@@ -12,7 +12,7 @@ from local_eval.image.programs import ProgramFailed, run_program
 _CONDAS = ("micromamba", "mamba", "conda")
 _CONDA_REQUEST = ["--override-channels", "--channel", "conda-forge", "python=3.6"]
 # Debian ships Python without ensurepip, and then `venv` fails.
-_PROBE = "import ensurepip, sys, venv; sys.exit(sys.version_info[:2] != (3, 6))"
+_PROBE = "import ensurepip, sys, venv; print(sys.version_info[:2])"
 _HOW = (
     "install micromamba, mamba or conda, which can fetch one, or install one yourself "
     "(pyenv install 3.6.15) and give its path: bbokit image PATH"
@@ -25,10 +25,9 @@ class NoPython36(UserError):
 
 def is_python36(program: str | Path) -> bool:
     try:
-        run_program([program, "-c", _PROBE])
+        return run_program([program, "-c", _PROBE]).strip() == "(3, 6)"
     except ProgramFailed:
         return False
-    return True
 
 
 def find_python36(given: str | None, say: Callable[[str], object]) -> str | Path:

@@ -1,21 +1,20 @@
 """From a submission folder to the files of its upload."""
 
-import ast
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from local_eval.errors import UserError
 from local_eval.image import installables
 from local_eval.upload import requirements
+from local_eval.upload.carried import carried_files
 from local_eval.upload.distributions import Distribution, distributions_in, name_in_filename
-from local_eval.upload.reading import LEFT_BEHIND, read_source
+from local_eval.upload.reading import read_source
 from local_eval.upload.resolving import Resolver, dependencies
 from local_eval.upload.shipped import archive_faults
 from local_eval.usercode import sources
 from local_eval.usercode.archives import read_zip
 from local_eval.usercode.downgrade import downgraded
-from local_eval.usercode.parsing import parse
 
 
 class Upload(NamedTuple):
@@ -58,7 +57,7 @@ def source_files(folder: Path, leave_out: Path | None = None) -> dict[str, bytes
         and not _is_an_upload(name, content)
         and not (leave_out and (folder / name).resolve() == leave_out.resolve())
     }
-    return downgraded(_kit_files(files) | files)
+    return downgraded(carried_files(files) | files)
 
 
 def with_archives(files: dict[str, bytes], folder: Path, refresh: bool = False) -> Upload:
@@ -88,39 +87,6 @@ def _is_an_upload(name: str, content: bytes) -> bool:
         return False
     members = set(installables.member_names(name, content))
     return name.startswith("upload_") or {"optimizer.py", requirements.FILE} <= members
-
-
-def _kit_files(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    used = sources.kit_files_used_by(files)
-    if not any(name.startswith(("bbokit/", "submissions/")) for name in used):
-        return {}
-    imported = [
-        module
-        for name, source in files.items()
-        if name.endswith(".py")
-        for module in (*sources.imported_modules(source), *_created_by_name(source))
-        if module.startswith("submissions")
-    ]
-    methods = sources.kit_files_used_by({"uses.py": _lines([f"import {m}" for m in imported])})
-    carried = {name: methods[name] for name in methods if name.startswith("submissions/")}
-    library = sources.folder_files(sources.KIT_ROOT / "bbokit", inputs_only=True)
-    carried |= {f"bbokit/{name}": content for name, content in library.items()}
-    return {name: carried[name] for name in carried if not name.startswith(LEFT_BEHIND)}
-
-
-def _created_by_name(source: bytes) -> Iterator[str]:
-    """The modules behind calls such as ``bbokit.create("auto", ...)``."""
-    try:
-        tree = parse(source)
-    except SyntaxError:
-        return
-    for node in ast.walk(tree):
-        match node:
-            case ast.Call(
-                func=ast.Name(id="create") | ast.Attribute(attr="create"),
-                args=[ast.Constant(value=str(name)), *_],
-            ) if name.isidentifier():
-                yield f"submissions.{name}.optimizer"
 
 
 def _in_the_order_listed(packages: list[Distribution], listed: list[str]) -> list[Distribution]:

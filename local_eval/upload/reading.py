@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 from local_eval.image import packages as image
 from local_eval.upload import language
+from local_eval.upload.carried import LEFT_BEHIND
 from local_eval.upload.distributions import distributions_in
 from local_eval.usercode.parsing import parse
-
-# These run only on today's Python. The rest of the library imports them late, if at all.
-LEFT_BEHIND = ("bbokit/tuning/", "bbokit/integrations/")
 
 
 class Reading(NamedTuple):
@@ -76,7 +74,7 @@ def _follow_imports(
 
 
 def _imports(tree: ast.Module, importer: str) -> Iterator[tuple[int, list[str]]]:
-    """Each import's line and dotted path. The library's late imports serve options, so are not."""
+    """Each import's line and dotted path. Those in the library's functions serve only options."""
     for node in language.unguarded_nodes(tree, in_functions=not importer.startswith("bbokit/")):
         if isinstance(node, ast.Import):
             yield from ((node.lineno, alias.name.split(".")) for alias in node.names)

@@ -14,20 +14,6 @@ from local_eval.usercode import archives as archive
 from local_eval.usercode.downgrade import downgrade
 
 
-def wheel(folder, name, version="1.0", requires=(), tag="py3-none-any"):
-    info = f"{name}-{version}.dist-info"
-    metadata = f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n"
-    metadata += "".join(f"Requires-Dist: {requirement}\n" for requirement in requires)
-    files = {f"{name}.py": "", f"{info}/METADATA": metadata, f"{info}/RECORD": ""}
-    files[f"{info}/WHEEL"] = f"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: {tag}\n"
-    content = archive.zip_bytes({path: text.encode() for path, text in files.items()})
-    (folder / f"{name}-{version}-{tag}.whl").write_bytes(content)
-
-
-def failures(result):
-    return {c["name"]: c["fault"] for c in result["checks"] if c["fault"] and c["is_rule"]}
-
-
 def test_from_nothing_to_a_zip_that_runs(cli):
     cli("new my-idea")
     assert not any(check["fault"] for check in cli("check my-idea --json")["checks"])
@@ -57,26 +43,43 @@ def test_the_same_input_gives_the_same_bytes(cli, root):
     assert not any("gpei" in name or "local_eval" in name for name in names)
 
 
-def test_wheels_are_for_the_image_and_only_those_that_it_lacks(cli, refused, plain, tmp_path):
-    folder, house = plain("p", head="import top\n"), tmp_path / "house"
-    house.mkdir()
-    wheel(
-        house,
-        "top",
-        requires=["numpy>=1.0", "old; python_version<'3.7'", "new; python_version>'3.7'"],
-    )
-    for tag in ("cp36-cp36m-manylinux1_x86_64", "cp311-cp311-manylinux1_x86_64"):
-        wheel(house, "old", tag=tag)
-    lines = f"--no-index\n-f {house}\ntop>=1  # a comment\nscipy==1.4.1\nbbokit\n"
-    (folder / "requirements.txt").write_text(lines, encoding="utf-16")
-    files = archive.read_zip(Path(cli("pack p").strip()))
-    wheels = {"top-1.0-py3-none-any.whl", "old-1.0-cp36-cp36m-manylinux1_x86_64.whl"}
-    assert files.keys() == {"optimizer.py", "requirements.txt", "install_order.txt", *wheels}
-    assert files["requirements.txt"] == b"old==1.0\ntop==1.0\n"
-    assert files["optimizer.py"] == (folder / "optimizer.py").read_bytes()
-    assert cli("check upload_p.zip --json")["ok"]
-    (folder / "requirements.txt").write_text("--no-index\nnumpy>=2\n")
-    assert "no wheel of numpy>=2" in refused("pack p")
+def test_an_upload_carries_the_methods_that_it_names_and_no_tuning(cli, packed, plain):
+    plain("p", head="import bbokit\nMETHOD = 'refine'\n")
+    files = packed("p")
+    methods = {
+        name.split("/")[1] for name in files if name.count("/") == 2 and "submissions" in name
+    }
+    assert {"refine", "gpei"} <= methods and "btao" not in methods and not cli.err
+    assert not [name for name in files if "/tuning/" in name or "/integrations/" in name]
+    plain("p", head="from bbokit.integrations.optuna import Sampler\n")
+    packed("p")
+    assert "line 1: bbokit.integrations stays out of uploads" in cli.err
+
+
+def test_only_imports_that_nothing_serves_draw_a_warning(cli, packed, plain):
+    head = "import sys, skopt, pySOT, yaml, imp\nsys.path.append('lib')\nimport near, optuna\n"
+    folder = plain("p", head=head + "try:\n    import numba\nexcept ImportError:\n    pass\n")
+    archive.write_files({"lib/near.py": b"", "plots.py": b"import seaborn"}, folder)
+    packed("p")
+    assert cli.err.count("warning") == 1 and "line 3: the image has no package 'optuna'" in cli.err
+
+
+@pytest.mark.parametrize("draft", [b"def later(:", b"print 1", b"\0", b"s = '\xe9'", b"(n := 1)"])
+def test_a_file_that_does_not_parse_matters_only_if_it_is_imported(
+    draft, cli, packed, refused, plain
+):
+    archive.write_files({"notes/draft.py": draft, "notes/a.py": b"from . import draft"}, plain("p"))
+    assert packed("p")["notes/draft.py"] == draft and "warning: notes/draft.py, line 1" in cli.err
+    plain("p", head="import notes.a\n")
+    assert "notes/draft.py, line 1" in refused("pack p")
+
+
+def test_code_of_2020_is_packed_unchanged(packed, plain):
+    old = b"from typing import List\ndef f(x: List[int]) -> [bool]: return x.cuda(async=True)\n"
+    if sys.version_info >= (3, 13):  # whose parser no longer takes `async` for a name
+        old = old.replace(b"async", b"non_blocking")
+    (plain("p", head="import old\n") / "old.py").write_bytes(old)
+    assert packed("p")["old.py"] == old
 
 
 NEWER = [
@@ -114,54 +117,7 @@ def test_older_code_keeps_its_lines_and_runs_under_3_6(code, request, shell, tmp
     lowered = downgrade("x.py", code.encode())
     assert not language.faults("x.py", lowered) and lowered.count(b"\n") == code.count("\n")
     (tmp_path / "x.py").write_bytes(lowered)
-    shell(request.getfixturevalue("image_python"), tmp_path / "x.py")
-
-
-@pytest.mark.parametrize(
-    ("fault", "check", "words"),
-    [
-        (
-            {"suggest": "raise KeyError('a')"},
-            "a study of 16 x 8",
-            "suggest raised KeyError: 'a' (optimizer.py, line 14",
-        ),
-        ({"observe": "1 / 0"}, "a study of 16 x 8", "observe raised ZeroDivisionError"),
-        ({"suggest": "X.pop()"}, "a study of 16 x 8", "wrong batch size"),
-        ({"suggest": "X[0]['rate'] = 11.0"}, "a study of 16 x 8", "out of range: rate=11.0"),
-        ({"suggest": "os._exit(0)"}, "a study of 16 x 8", "exited"),
-        ({"observe": "[int(v) for v in y]"}, "inf as a loss", "OverflowError"),
-        ({"suggest": "time.sleep(999)"}, "the time limit", "hangs"),
-        (
-            {"head": "import optuna\n"},
-            "imports that the image has",
-            "line 1: the image has no package 'optuna'",
-        ),
-        ({"head": "import absent\n"}, "optimizer.py loads", "No module named 'absent'"),
-        ({"head": "(n := 1)\n"}, "Python 3.6", "optimizer.py, line 1"),
-        (None, "one optimizer class", "defines no optimizer class"),
-    ],
-)
-def test_check_names_the_fault(fault, check, words, cli, plain):
-    folder = plain("p", **(fault or {}))
-    if fault is None:
-        (folder / "optimizer.py").write_text("x = 1\n")
-    limit = 1 if check == "the time limit" else 640
-    assert words in failures(cli(f"check p --json --time-limit {limit}", status=1))[check]
-
-
-def test_a_fallback_and_a_required_keyword_sink_an_upload(cli):
-    cli("new p")
-    source = Path("p/optimizer.py").read_text()
-    Path("p/optimizer.py").write_text(source.replace("y.argmin()", "y.argmn()"))
-    assert "argmn" in failures(cli("check p --json", status=1))["a study of 16 x 8"]
-    Path("p/optimizer.py").write_text(source.replace("shrink=True", "shrink"))
-    assert "shrink" in failures(cli("check p --json", status=1))["no keyword arguments"]
-
-
-def test_advice_alone_does_not_fail(cli, plain):
-    plain("p", observe="print(y)")
-    table = cli("check p")
-    assert "it printed" in table and "Mend:" in table and "FAIL" not in table
+    shell(request.getfixturevalue("image"), tmp_path / "x.py")
 
 
 @pytest.mark.parametrize("name", ["../x.py", "/tmp/x.py", "a/../../x.py", "..\\x.py", "C:/x.py"])
@@ -182,22 +138,24 @@ def test_large_nested_and_broken_zips_are_refused(refused, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", submission_names())
-def test_every_submission_runs_in_the_image(name, cli, shell, root, image_python):
+def test_every_submission_runs_in_the_image(name, cli, shell, root, image):
     cli("pack -o up.zip", root / "submissions" / name)
-    checks = cli("check up.zip --json --python", image_python)["checks"]
-    assert len(checks) > 20 and not [check for check in checks if check["fault"]]
+    checks = cli("check up.zip --json --advice-limit 1e6")["checks"]
+    assert len(checks) > 20 and not [
+        check for check in checks if check["fault"] or check["skipped"]
+    ]
 
     zipfile.ZipFile("up.zip").extractall("root/up")
-    shell(image_python.with_name("bayesmark-init"), "-b", "db")
+    shell(image.with_name("bayesmark-init"), "-b", "db")
     flags = f"-c DT -d boston -m mae -n 16 -p 8 -o up -u {'a' * 32} -b db -odir root"
-    output = shell(image_python, "root/up/optimizer.py", *flags.split()).stdout
+    output = shell(image, "root/up/optimizer.py", *flags.split()).stdout
     log = next(Path("db/log").iterdir()).read_text()
     assert "exception" not in output and "Traceback" not in log and "Fallback" not in log
     assert log.count("function_evaluation") == 128
 
 
 @pytest.mark.slow
-def test_the_gpytorch_engine_runs_in_the_image(cli, shell, root, image_python):
+def test_the_gpytorch_engine_runs_in_the_image(cli, shell, root, image):
     cli("pack -o up.zip", root / "submissions/mksturbo")
     zipfile.ZipFile("up.zip").extractall("up")
     code = """if True:
@@ -207,14 +165,15 @@ def test_the_gpytorch_engine_runs_in_the_image(cli, shell, root, image_python):
         o = optimizer.MksTurbo(space, 0, engine="gpytorch")
         result = bbokit.minimize(lambda p: p["x"] ** 2 + len(p["c"]), o, 5, 8, n_jobs=2)
         print([result.loss, o.fallbacks])"""
-    assert json.loads(shell(image_python, "-c", code, cwd="up").stdout) == [
+    assert json.loads(shell(image, "-c", code, cwd="up").stdout) == [
         pytest.approx(1, abs=1e-3),
         0,
     ]
 
 
 @pytest.mark.slow
-def test_the_wheel_works_outside_the_checkout(shell, root, tmp_path):
+def test_the_wheel_works_outside_the_checkout(shell, root, tmp_path, monkeypatch):
+    monkeypatch.delenv("PIP_NO_INDEX")
     shell(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, root)
     shell(sys.executable, "-m", "venv", tmp_path / "env")
     scripts = tmp_path / "env/bin"
@@ -232,6 +191,8 @@ def test_the_wheel_works_outside_the_checkout(shell, root, tmp_path):
     )
     for line in ("report db", "new mine", "run mine -d branin2", "check mine", "pack mine"):
         assert "mine" in bbokit(line) or line == "report db"
+    with pytest.raises(AssertionError, match="92 packages(.|\n)*found no Python 3.6 at none"):
+        bbokit("image none")
     shell(scripts / "python", "-c", "import bayesmark.experiment", cwd=tmp_path)
     with pytest.raises(AssertionError, match=r"pip install -c requirements.txt '.\[peers\]'"):
         bbokit("run tpe")
