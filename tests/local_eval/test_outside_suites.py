@@ -13,6 +13,7 @@ import ioh
 import numpy as np
 import pytest
 
+import local_eval
 from bbokit import Space
 from local_eval.errors import UserError
 from local_eval.problems.catalog import SUITES
@@ -276,3 +277,61 @@ def test_bbobs_scale_holds_on_instances_that_did_not_set_it():
             assert scores.max() < 100, spec.name
             medians.append(np.median(scores))
     assert np.abs(medians).max() < 20 and abs(np.mean(medians)) < 1
+
+
+ONE_OF_EACH = "-c nasbench201 rbv2-xgboost bbob5 -d cifar10 11 f01 -n 3 -p 6 -r 2 -j 1"
+
+
+@pytest.mark.slow
+def test_every_command_takes_the_suites(yahpo_data, cli):
+    scores = cli(f"run auto tpe cmaes pso {ONE_OF_EACH} --baseline kit --out db --json")["scores"]
+    for row in scores.values():
+        assert (row["studies"], row["fallbacks"], row["failed_evaluations"]) == (6, 0, 0)
+        assert 0 < row["score"] < 100
+    assert cli("score db --json")["scores"] == scores
+    ranking = cli("rank db --only auto tpe --alpha 0.4 --json")
+    assert set(ranking["strata"]["model"]) == {"nasbench201", "rbv2-xgboost", "bbob5"}
+    cli("report db -o report.html")
+    assert "rbv2-xgboost_11_error" in Path("report.html").read_text()
+    assert "booster" in cli("best db")
+    ablation = cli(f"ablate auto --switches edges {ONE_OF_EACH} --baseline kit --json")["ablation"]
+    assert list(ablation) == ["no edges"]
+
+    trials = local_eval.trials("db")
+    xgboost = trials[trials["problem"] == "rbv2-xgboost_11_error"]
+    assert (xgboost["eta"].isna() == (xgboost["booster"] == "gblinear")).all()
+    sphere = trials[trials["problem"] == "bbob5_f01_log-gap"]
+    for repeat, rows in sphere.groupby("repeat"):
+        optimum = ioh.get_problem(1, int(repeat) + 1, 5).optimum.x
+        X = rows[[f"x{i:02}" for i in range(5)]].to_numpy(float)
+        assert 10 ** rows["loss"].to_numpy() == pytest.approx(((X - optimum) ** 2).sum(axis=1))
+
+
+@pytest.mark.slow
+def test_no_conditions_hides_them_and_keeps_the_losses(yahpo_data, cli):
+    for out, flag in (("declared", ""), ("flat", "--no-conditions")):
+        cli(f"run random -c rbv2-xgboost -d 11 -n 2 -j 1 --out {out} {flag}")
+    declared, flat = local_eval.trials("declared"), local_eval.trials("flat")
+    assert declared["eta"].isna().any() and flat["eta"].notna().all()
+    assert declared["loss"].tolist() == flat["loss"].tolist()
+
+
+@pytest.mark.slow
+def test_a_dask_worker_reads_its_own_copy_of_the_data(yahpo_data, cli, refused, monkeypatch):
+    from distributed import LocalCluster
+
+    line = "run random -c lcbench -d 167181 -n 2 -r 2 --out"
+    cli(line, "local")
+    shutil.copytree(yahpo_data / "lcbench", Path("copy", "lcbench"))
+    monkeypatch.delenv("BBOKIT_YAHPO_DATA")
+    assert "git clone" in refused(line, "no-data")
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        env={"BBOKIT_YAHPO_DATA": str(Path("copy").absolute())},
+    ) as cluster:
+        assert "BBOKIT_YAHPO_DATA" not in os.environ
+        cli(line, "remote", "--scheduler", cluster.scheduler_address)
+    assert local_eval.trials("remote")["loss"].equals(local_eval.trials("local")["loss"])

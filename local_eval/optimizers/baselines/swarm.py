@@ -9,6 +9,7 @@ import numpy as np
 from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
+from pymoo.util.optimum import filter_optimum
 
 from local_eval.optimizers.baselines.peer import Peer
 
@@ -58,7 +59,7 @@ class ParticleSwarm(Peer):
             generation[i].set("F", result)
         elif result < self.algorithm.pop[i].F:
             self.algorithm.pop[i].set("X", position).set("F", result)
-            self.algorithm._set_optimum()
+            self.algorithm.opt = filter_optimum(self.algorithm.pop, least_infeasible=True)
 
     def _next_generation(self) -> None:
         if self._generation is not None:
