@@ -7,10 +7,11 @@ import copy
 import inspect
 import os
 import random
+import re
+import resource
 import sys
 import time
 import warnings
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,16 +19,19 @@ import numpy as np
 from .blame import explain, may_differ_in_image
 from .checks import CHECKS
 from .discovery import find_class
-from .harness import MIXED, Check, require
+from .entry import run_as_main
+from .harness import MIXED, Check, Trial, require
 from .watching import Clock, OutOfTime, Watched, WatchedAsInBayesmark
 
 LOADS, ONE_CLASS, NO_KEYWORDS = "optimizer.py loads", "one optimizer class", "no keyword arguments"
+_STUDY = CHECKS[0]
+_ONLY_CATEGORIES = (
+    "; it runs without parameters of type cat, which the challenge's rules allow for "
+    "and none of its public problems has"
+)
 _IMPORT_SECONDS = 60
 _ADVICE_SHARE = 0.5  # of the time left, for one check: so a slow one leaves some for the next
-
-
-class _Started(BaseException):
-    """Ends ``optimizer.py`` where bayesmark's study would begin."""
+_ADVICE_BYTES = 2 * 2**30  # of memory, beyond what the process holds after its study
 
 
 class Subject:
@@ -74,21 +78,8 @@ class Subject:
             return self._class(api_config, **options)
 
     def _load(self, make: Any) -> None:
-        """Run the file as the main program, as bayesmark does, up to ``experiment_main``."""
-        from bayesmark import experiment
-
-        def start(opt_class: Any, args: Any = None) -> None:
-            self._started = opt_class
-            raise _Started
-
-        experiment.experiment_main = start
-        self._module = sys.modules["__main__"] = ModuleType("__main__")
-        self._module.__file__, sys.argv = self._path, [self._path]
-        with open(self._path, "rb") as file:
-            code = compile(file.read(), self._path, "exec", dont_inherit=True)
-        seconds = self._clock.call_seconds + _IMPORT_SECONDS
-        with self._clock.within(seconds), contextlib.suppress(_Started):
-            exec(code, vars(self._module))
+        with self._clock.within(self._clock.call_seconds + _IMPORT_SECONDS):
+            self._module, self._started = run_as_main(self._path)
 
     def _find(self, make: Any) -> None:
         self._class: Any = self._started or find_class(self._module)
@@ -143,16 +134,38 @@ def run_checks(
             continue
         if not check.is_rule:
             now = time.monotonic()
-            advice_ends = advice_ends or now + advice_seconds
+            if advice_ends is None:
+                advice_ends = now + advice_seconds
+                _limit_memory()
             clock.deadline = now + _ADVICE_SHARE * (advice_ends - now)
             clock.call_seconds = advice_call_seconds
         event = {"name": check.name, "mend": check.mend, "is_rule": check.is_rule, "fault": ""}
         reporter.send(event)
         outcome = _outcome(check, subject, folder, image_modules)
+        if "fault" in outcome and check is _STUDY and _runs_without_categories(subject):
+            outcome["fault"] += _ONLY_CATEGORIES
         reporter.send({**event, **outcome})
         # After these, every other check would meet the same error.
-        if outcome and (loads or check.name == CHECKS[0].name):
+        if outcome and (loads or check is _STUDY):
             break
+
+
+def _runs_without_categories(subject: Subject) -> bool:
+    space = {name: config for name, config in MIXED.items() if config["type"] != "cat"}
+    try:
+        Trial(subject.make_as_bayesmark, space).run([8] * 16)
+    except (Exception, SystemExit):
+        return False
+    return True
+
+
+def _limit_memory() -> None:
+    """So an optimizer that lists a huge space gets a ``MemoryError``, and spares the machine."""
+    with contextlib.suppress(OSError, ValueError):  # not Linux, or the limit is lower already
+        with open("/proc/self/status") as status:
+            (kibibytes,) = re.findall(r"VmData:\s*(\d+)", status.read())
+        limit = int(kibibytes) * 1024 + _ADVICE_BYTES
+        resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
 
 
 def _outcome(check: Check, subject: Subject, folder: str, modules: list[str]) -> dict[str, str]:

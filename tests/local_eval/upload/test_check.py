@@ -24,6 +24,7 @@ def named(result, name):
         ({"observe": "1 / 0"}, "a study of 16 x 8", "observe raised ZeroDivisionError"),
         ({"suggest": "X.pop()"}, "a study of 16 x 8", "wrong batch size"),
         ({"suggest": "X[0]['rate'] = 11.0"}, "a study of 16 x 8", "out of range: rate=11.0"),
+        ({"suggest": "if 'kind' in X[0]: X[0]['kind'] = '1'"}, "a study of 16 x 8", "of type cat"),
         ({"suggest": "os._exit(0)"}, "a study of 16 x 8", "exited"),
         ({"observe": "[int(v) for v in y]"}, "inf as a loss", "OverflowError"),
         ({"suggest": "time.sleep(999)"}, "the time limit", "hangs"),
@@ -43,7 +44,8 @@ def test_check_names_the_fault(fault, check, words, cli, plain, image_if_built):
     if fault is None:
         (folder / "optimizer.py").write_text("x = 1\n")
     limit = 1 if check == "the time limit" else 640
-    assert words in failures(cli(f"check p --json --time-limit {limit}", status=1))[check]
+    found = failures(cli(f"check p --json --time-limit {limit}", status=1))[check]
+    assert words in found and ("type cat" in found) == ("type cat" in words)
 
 
 def test_a_fallback_and_a_required_keyword_sink_an_upload(cli, image_if_built):
@@ -118,3 +120,9 @@ def test_advice_that_does_not_fit_the_time_is_skipped(cli, plain, image_if_built
     result = cli("check p --json --advice-limit 1e-9")
     assert result["ok"] and not named(result, "a study of 16 x 8")["skipped"]
     assert "--advice-limit" in named(result, "silence")["skipped"]
+
+
+@pytest.mark.slow
+def test_listing_a_huge_space_does_not_fill_the_memory(cli, plain, image_if_built):
+    plain("p", suggest="bytes(8 * int(self.api_config.get('a', {}).get('range', [0])[-1]))")
+    assert "MemoryError" in named(cli("check p --json"), "a huge finite space")["fault"]
