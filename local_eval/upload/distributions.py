@@ -152,7 +152,7 @@ def _requirements(lines: list[str]) -> tuple[Requirement, ...]:
     found = []
     for line in lines:
         try:
-            found.append(Requirement(_without_loose_wildcards(line)))
+            found.append(Requirement(without_loose_wildcards(line)))
         except InvalidRequirement:  # old tools took any text for a version
             _, separator, marker = line.partition(";")
             name = re.match(r"\s*[\w.-]+(\[.*?\])?", line)
@@ -163,12 +163,12 @@ def _requirements(lines: list[str]) -> tuple[Requirement, ...]:
 def _python_misfit(metadata: Message) -> str:
     wanted = metadata["Requires-Python"] or ""
     try:
-        fits = image.PYTHON_VERSION in SpecifierSet(_without_loose_wildcards(wanted))
+        fits = image.PYTHON_VERSION in SpecifierSet(without_loose_wildcards(wanted))
     except InvalidSpecifier:
         fits = True  # as pip takes it
     return "" if fits else f"it needs Python {wanted}"
 
 
-def _without_loose_wildcards(text: str) -> str:
+def without_loose_wildcards(text: str) -> str:
     """Old packages write such things as ``>=1.0.*``, which is no longer a valid specifier."""
     return re.sub(r"([<>]=?\s*[\d.]+)\.\*", r"\1", text)

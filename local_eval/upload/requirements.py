@@ -15,7 +15,7 @@ from packaging.utils import canonicalize_name
 from local_eval.errors import UserError
 from local_eval.image import installables
 from local_eval.image import packages as image
-from local_eval.upload.distributions import name_in_filename
+from local_eval.upload.distributions import name_in_filename, without_loose_wildcards
 
 FILE = "requirements.txt"
 _INCLUDES = {"-r": "requirement", "--requirement": "requirement"}
@@ -141,7 +141,7 @@ def _read_package(line: str, folder: Path, origin: str, wanted: Wanted, needs: l
         requirement = Requirement(f"unnamed{extras}" + (f";{marker}" if marker else ""))
         name = _guessed_name(location)
     else:
-        requirement = Requirement(line)
+        requirement = Requirement(without_loose_wildcards(line))
         location, name = requirement.url or "", canonicalize_name(requirement.name)
     if not applies(requirement) or name == "bbokit":  # the zip carries the library as files
         return

@@ -26,7 +26,9 @@ def test_wheels_are_for_the_image_and_only_those_that_it_lacks(packed, plain, wh
     old = wheel(house, "old", tag="cp36-cp36m-manylinux1_x86_64")
     wheel(house, "old", "2.0", tag="cp311-cp311-manylinux1_x86_64")
     wheel(house, "old", "3.0", python=">=3.8")
-    lines = f"--no-index\n-f {house}\ntop>=1  # a comment\nscipy==1.4.1\nbbokit\nopentuner==0.8.2\n"
+    lines = (
+        f"--no-index\n-f {house}\ntop>=1.*  # a comment\nscipy==1.4.1\nbbokit\nopentuner==0.8.2\n"
+    )
     (folder / "requirements.txt").write_text(lines, encoding="utf-16")
     files = packed("p")
     assert files.keys() == {"optimizer.py", "requirements.txt", "install_order.txt", top, old}
