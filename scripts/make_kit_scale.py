@@ -9,7 +9,7 @@ The shipped scale comes from the runs of `auto` and its peers on `fast`, `mixed`
 
 A problem that the scale already has keeps its values, so that old scores still compare. When its
 revision has risen, name it after --rebuild or --carry-over. Only studies of a problem's present
-revision count. docs/bayesmark.md gives the commands behind the rebuilt entries.
+revision count. docs/results/fidelity.md gives the commands behind the rebuilt entries.
 
 An entry has "best" and "clip", each a pair (visible, generalization), and the "revision" of its
 problem. A rebuilt entry also has "revisions", which maps each earlier revision to its own values.
@@ -28,16 +28,22 @@ from local_eval.scoring.scale import KIT_FILE, own_scale
 Entry = dict[str, Any]
 
 
-def measure(databases: list[Path], revisions: dict[str, int]) -> dict[str, Entry]:
-    """An entry for each of these problems on which the databases have random search."""
+def measure(sources: list[Path], revisions: dict[str, int]) -> dict[str, Entry]:
+    """An entry for each of these problems that a database has random search on, or a file has."""
+    databases = [source for source in sources if not source.is_file()]
     studies = [study for root in databases for study in read_database(root).studies]
     scale = own_scale(
         [study for study in studies if study.revision == revisions.get(study.problem)]
     )
-    return {
+    entries = {
         name: {"best": scale.best[name], "clip": scale.clip[name], "revision": revisions[name]}
         for name in scale.best
     }
+    for path in filter(Path.is_file, sources):
+        for name, entry in json.loads(path.read_bytes()).items():
+            if entry["revision"] == revisions.get(name):
+                entries[name] = entry
+    return entries
 
 
 def rebuilt(old: Entry, new: Entry) -> Entry:
@@ -49,13 +55,13 @@ def rebuilt(old: Entry, new: Entry) -> Entry:
 
 
 def updated(
-    entries: dict[str, Entry], databases: list[Path], rebuild: list[str], carry_over: list[str]
+    entries: dict[str, Entry], sources: list[Path], rebuild: list[str], carry_over: list[str]
 ) -> dict[str, Entry]:
     revisions = {problem.name: problem.revision for problem in select(["full", "mixed"])}
     for name in rebuild + carry_over:
         if name not in entries or name not in revisions:
             raise unknown("entry", name, entries.keys() & revisions.keys())
-    measured = measure(databases, revisions)
+    measured = measure(sources, revisions)
     if not measured and not carry_over:
         raise UserError(
             "these databases have no random search on the present revision of a problem of full "
@@ -80,17 +86,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("databases", nargs="*", metavar="DIR", type=Path)
+    parser.add_argument(
+        "sources", nargs="*", metavar="SOURCE", type=Path, help="a database, or a file of entries"
+    )
     parser.add_argument("-o", "--output", type=Path, default=KIT_FILE, metavar="FILE")
     for flag, job in (
-        ("--rebuild", "replace these problems' values by those of the databases"),
+        ("--rebuild", "replace these problems' values by those of the sources"),
         ("--carry-over", "keep these problems' values for their new revision"),
     ):
         parser.add_argument(flag, nargs="+", default=[], metavar="PROBLEM", help=job)
     args = parser.parse_args()
 
     entries = json.loads(args.output.read_bytes()) if args.output.exists() else {}
-    entries = updated(entries, args.databases, args.rebuild, args.carry_over)
+    entries = updated(entries, args.sources, args.rebuild, args.carry_over)
     lines = (f"{json.dumps(name)}: {json.dumps(entries[name])}" for name in sorted(entries))
     args.output.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 

@@ -58,7 +58,7 @@ class CrossValidated(Problem):
             sklearn.config_context(assume_finite=True, skip_parameter_validation=True),
             warnings.catch_warnings(action="ignore"),
         ):
-            *losses, held_out = (self._loss(params, fold) for fold in self.folds(params))
+            *losses, held_out = (self._fit_and_test(params, fold) for fold in self.folds(params))
         outcome = Outcome(float(np.mean(losses)), held_out)
         if not np.isfinite([outcome.loss, held_out]).all():
             raise ValueError("the loss is not finite")
@@ -66,11 +66,17 @@ class CrossValidated(Problem):
             self._remembered[key] = outcome
         return outcome
 
-    def _loss(self, params: dict[str, Any], fold: Fold) -> float:
-        X, y, X_test, y_test = fold
+    def _fit_and_test(self, params: dict[str, Any], fold: Fold) -> float:
         model = self.new_model(params)
         start = time.perf_counter()
-        model.fit(X, y)
+        model.fit(fold.X, fold.y)
+        self.model_seconds += time.perf_counter() - start
+        return self.test_loss(model, fold)
+
+    def test_loss(self, model: Any, fold: Fold) -> float:
+        """The loss of a fitted model on the fold's test rows."""
+        X_test, y_test = fold.X_test, fold.y_test
+        start = time.perf_counter()
         output = model.predict_proba(X_test) if self.metric == "nll" else model.predict(X_test)
         self.model_seconds += time.perf_counter() - start
         if self.metric == "nll":
