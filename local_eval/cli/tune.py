@@ -10,19 +10,17 @@ import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
-from bbokit import Optimizer, Result, Space, minimize
-from bbokit.loop.evaluation import Losses
+from bbokit import Optimizer, Result, minimize
 from bbokit.plain import Adapter
 from bbokit.tuning.encoding import text_of
 from local_eval.cli import arguments
 from local_eval.errors import UserError
 from local_eval.optimizers.loading import construct, describe, optimizer_class
-from local_eval.optimizers.spec import OptimizerSpec, resolve
+from local_eval.optimizers.spec import resolve
+from local_eval.problems.objective.tuned import FileObjective, load
 from local_eval.tables import Table, print_table
-from local_eval.usercode.importing import imported, inside, one_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,69 +77,39 @@ def _tune(args: argparse.Namespace) -> Result:
     # Paths first, since a user's code runs in its own folder.
     path, journal = args.file.resolve(), args.journal and args.journal.expanduser().resolve()
     spec = resolve(args.method)
+    describe(spec)
+    # Its block is left at once, since an upload's copy of bbokit hides the installed one in there.
+    with optimizer_class(spec) as cls:
+        make = partial(construct, cls, spec, seed=args.seed, budget=args.calls * args.suggestions)
     with contextlib.ExitStack() as stack:
-        describe(spec)
-        with optimizer_class(spec) as cls:
-            pass
-        module = _load(path, stack)
+        module = load(path, stack)
+        if spec.folder:  # for what the optimizer reads and imports later on
+            stack.enter_context(contextlib.chdir(spec.folder))
+            sys.path.append(spec.folder)
+
+        def allows(params: dict[str, Any]) -> bool:
+            with contextlib.chdir(path.parent):
+                return module.constraint(params)
+
         try:
-            optimizer = _optimizer(cls, spec, module, args.seed, args.calls * args.suggestions)
+            if issubclass(cls, Optimizer):
+                optimizer = make(module.api_config)
+            else:
+                optimizer = Adapter.made_by(make, module.api_config, args.seed)
             return minimize(
-                _FileObjective(path),
+                FileObjective(path),
                 optimizer,
                 args.calls,
                 args.suggestions,
                 args.jobs,
                 journal=journal,
-                constraint=getattr(module, "constraint", None),
+                constraint=allows if hasattr(module, "constraint") else None,
                 timeout=args.timeout,
                 eval_limit=args.eval_limit,
                 asynchronous=args.asynchronous,
             )
         except (ValueError, RuntimeError) as error:
             raise UserError(str(error)) from None
-
-
-def _load(path: Path, stack: contextlib.ExitStack) -> ModuleType:
-    try:
-        module = stack.enter_context(imported(path))
-    except (Exception, SystemExit) as error:
-        raise UserError(f"cannot load {path.name}: {one_line(error, str(path.parent))}") from None
-    if not hasattr(module, "api_config") or not callable(getattr(module, "objective", None)):
-        raise UserError(f"{path.name} must define api_config and objective(params)")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # the optimizer gives them
-            Space(module.api_config)
-    except ValueError as error:
-        raise UserError(f"api_config in {path.name}: {error}") from None
-    return module
-
-
-def _optimizer(
-    cls: type, spec: OptimizerSpec, module: ModuleType, seed: int, budget: int
-) -> Optimizer:
-    make = partial(construct, cls, spec, seed=seed, budget=budget)
-    if spec.folder:
-        sys.path.append(spec.folder)  # for what it imports later on
-    with inside(Path(spec.folder)) if spec.folder else contextlib.nullcontext():
-        if issubclass(cls, Optimizer):
-            return make(module.api_config)
-        return Adapter.made_by(make, module.api_config, seed)
-
-
-class _FileObjective:
-    """Travels as its path. A worker runs the file on arrival, and keeps its modules."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._path, self._stack = state["_path"], contextlib.ExitStack()
-        self._objective = _load(self._path, self._stack).objective
-
-    def __call__(self, params: dict[str, Any]) -> Any:
-        value = self._objective(params)
-        return Losses(*value) if isinstance(value, tuple) and len(value) == 2 else value
 
 
 @contextlib.contextmanager

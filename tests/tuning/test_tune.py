@@ -3,8 +3,10 @@ import json
 import pytest
 
 TASK = """
-import os
+import random
 import shapes
+
+DATA = random.random()
 
 api_config = {
     "k": {"type": "int", "range": (0, 4)},
@@ -17,7 +19,7 @@ def constraint(params):
 
 def objective(params):
     print("training")
-    assert params["shape"] is shapes.Ring
+    assert params["shape"] is shapes.Ring and DATA == random.Random(0).random()
     return params["k"] + int(open("offset.txt").read()), 100 + params["k"]
 """
 HEAD = "api_config = {'k': {'type': 'int', 'range': (0, 2)}}\n"

@@ -38,7 +38,7 @@ class SearchCV(RandomizedSearchCV):
     """
 
     _parameter_constraints: dict[str, Any] = {
-        **RandomizedSearchCV._parameter_constraints,
+        **RandomizedSearchCV._parameter_constraints,  # noqa: SLF001  # the base class's
         "method": [str, os.PathLike, type],
         "batch_size": [Interval(Integral, 1, None, closed="left"), None],
     }
