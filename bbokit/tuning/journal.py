@@ -126,6 +126,10 @@ class Journal:
             except ValueError:
                 is_last = not content[offset:].strip()
                 if is_last and (self._header or _is_torn_header(line)):
+                    if line.endswith(b"\n"):  # so more than a write was cut short
+                        warn(
+                            f"the last line of the journal {self._path} is damaged, and is dropped"
+                        )
                     return
                 if self._header:
                     raise self._damaged(line_number, "it is not JSON") from None

@@ -147,6 +147,13 @@ def test_other_and_damaged_files_are_refused_untouched(path, line, filler, edit,
     assert path.read_text() == content
 
 
+def test_a_whole_last_line_is_dropped_only_with_a_warning(path, line, filler):
+    whole = minimize(Counted(), filler(line, 0), 1, 2, journal=path)
+    path.write_text(path.read_text().rstrip() + ",\n")
+    with pytest.warns(RuntimeWarning, match="last line"):
+        assert minimize(Counted(1), filler(line, 0), 1, 2, journal=path) == whole
+
+
 def test_a_second_writer_is_refused(path, line, filler):
     def second_run(_):
         with pytest.raises(ValueError, match="in use by another run"):
