@@ -14,6 +14,7 @@ from typing import IO
 
 from local_eval.usercode.archives import write_files
 from local_eval.usercode.downgrade import downgrade
+from local_eval.usercode.scratch import SCRATCH_VARIABLE, scratch_folder
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "BLIS")
 _GUEST_NAME = "bbokit_guest"
@@ -38,6 +39,7 @@ class ProcessGroup:
         output: IO[bytes],
     ) -> None:
         self._lock = threading.Lock()
+        self._scratch = scratch_folder()
         self._guard = subprocess.Popen(
             _GUARD,
             stdin=subprocess.PIPE,
@@ -51,7 +53,8 @@ class ProcessGroup:
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                env=_environment(foreign=python is not None) | dict(variables),
+                env=_environment(foreign=python is not None)
+                | {SCRATCH_VARIABLE: self._scratch.name, **variables},
                 pass_fds=[descriptor],
                 process_group=self._guard.pid,
             )
@@ -74,7 +77,9 @@ class ProcessGroup:
                     os.killpg(self._guard.pid, signal.SIGKILL)
                 self._worker.kill()  # in case it has left the group
                 self._guard.communicate()
-            return self._worker.wait()
+            status = self._worker.wait()
+            self._scratch.cleanup()
+            return status
 
 
 def _command(python: Path | None) -> list[str]:
@@ -112,6 +117,6 @@ def _guest_copy() -> tempfile.TemporaryDirectory[str]:
         for path in root.glob(pattern):
             name = path.relative_to(root).as_posix()
             files[name] = downgrade(name, path.read_bytes())
-    folder = tempfile.TemporaryDirectory(prefix="bbokit-")
+    folder = scratch_folder()
     write_files(files, Path(folder.name, _GUEST_NAME))
     return folder

@@ -4,13 +4,13 @@ import ast
 import contextlib
 import json
 import os
-import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from local_eval.usercode import inputs, sources
 from local_eval.usercode.inputs import Input
 from local_eval.usercode.parsing import parse
+from local_eval.usercode.scratch import scratch_folder
 from local_eval.usercode.tracing import Access, Stamp, stamp
 
 # Compiled libraries open files of these kinds themselves, which leaves no audit event. So the
@@ -60,8 +60,9 @@ class Tracker:
 
     def __init__(self, folder: str) -> None:
         self._folder = folder
-        self._file = tempfile.NamedTemporaryFile("rb", prefix="bbokit-trace-")  # noqa: SIM115
-        self.trace = self._file.name
+        self._scratch = scratch_folder()
+        self.trace = os.path.join(self._scratch.name, "trace")
+        self._file = open(self.trace, "x+b")  # noqa: SIM115
         self._began = os.stat(self.trace).st_mtime_ns  # by the clock that dates files
         self._unfinished_line = b""
         self._all, self._news = Usage(), Usage()
@@ -70,6 +71,7 @@ class Tracker:
 
     def close(self) -> None:
         self._file.close()
+        self._scratch.cleanup()
 
     def poll(self) -> Usage:
         """What is new since the last call."""

@@ -41,7 +41,7 @@ class Host:
     def traits(self) -> dict[str, bool]:
         """Which features of a space the class says that it knows."""
         names = ("two_level", "conditional")
-        return {name: getattr(self._class, name, False) is True for name in names}
+        return {name: bool(getattr(self._class, name, False)) for name in names}
 
     def construct(
         self, seconds: float, api_config: dict[str, Any], seed: int, budget: int
