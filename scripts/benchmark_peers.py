@@ -6,7 +6,7 @@ It takes the flags of `bbokit run`, resumes as that does, and writes peers.png t
 import argparse
 from dataclasses import replace
 
-from local_eval.cli import arguments
+from local_eval.cli import study_flags
 from local_eval.errors import UserError
 from local_eval.experiments.runs import planned_part
 from local_eval.optimizers.spec import resolve
@@ -58,10 +58,10 @@ def _table(title: str, board: Leaderboard) -> Table:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("peers", nargs="*", default=PEERS)
-    arguments.add_studies(parser, repeats=5)
+    study_flags.add_studies(parser, repeats=5)
     args = parser.parse_args()
-    plan = arguments.make_plan(args, [resolve(name) for name in ("auto", *args.peers)])
-    out = arguments.output_folder(args, plan)
+    plan = study_flags.make_plan(args, [resolve(name) for name in ("auto", *args.peers)])
+    out = study_flags.output_folder(args, plan)
     with open_executor(args.jobs, args.scheduler) as executor:
         run_plan(plan, out, executor)
     database = planned_part(plan, out)

@@ -4,7 +4,7 @@ import re
 import sys
 from typing import Any
 
-from local_eval.cli import arguments
+from local_eval.cli import study_flags
 from local_eval.cli.goal_flags import add_goal_flags, chosen_goal, outcome_json
 from local_eval.errors import UserError
 from local_eval.experiments import designs
@@ -20,7 +20,7 @@ _SEPARATING_COMMA = re.compile(r",(?![^(\[]*[)\]])")  # not one inside a tuple o
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    arguments.add_optimizers(parser)
+    study_flags.add_optimizers(parser)
     add = parser.add_argument
     add("--switches", nargs="+", metavar="NAME", help="only these (default: all)")
     add(
@@ -39,14 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="let every study vary every switch, which needs far fewer studies; a repeat is then "
         "a balanced block of them, and the default gives each problem at least 16",
     )
-    arguments.add_studies(parser, repeats=designs.DEFAULT_REPEATS)
+    study_flags.add_studies(parser, repeats=designs.DEFAULT_REPEATS)
     parser.set_defaults(repeat=None)  # the design settles it
     add_goal_flags(parser, "difference")
 
 
 def main(args: argparse.Namespace) -> None:
     goal = chosen_goal(args)
-    method, *others = arguments.chosen_optimizers(args)
+    method, *others = study_flags.chosen_optimizers(args)
     if others:
         raise UserError("an ablation takes one optimizer; compare several with `bbokit run`")
     with open_executor(args.jobs, args.scheduler) as executor:
@@ -54,8 +54,8 @@ def main(args: argparse.Namespace) -> None:
         make_design = designs.factorial if args.factorial else designs.one_at_a_time
         design = make_design(method, defaults, _factors(args, method, defaults))
         args.repeat = args.repeat or design.default_repeats
-        plan = arguments.make_plan(args, list(design.optimizers.values()))
-        out = arguments.output_folder(args, plan)
+        plan = study_flags.make_plan(args, list(design.optimizers.values()))
+        out = study_flags.output_folder(args, plan)
         ablation, outcome = run_ablation(plan, design, out, executor, args.baseline, goal)
     chart = out / "ablation.png"
     plots.save(ablation_chart(ablation), chart)

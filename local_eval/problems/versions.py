@@ -39,7 +39,8 @@ def _factory_code(factory: str) -> str:
         # The import hook brings these in, so no import statement leads to them.
         for path in (sources.KIT_ROOT / "local_eval" / "compat").glob("*.*"):
             files[f"local_eval/compat/{path.name}"] = path.read_bytes()
-    return sources.fingerprint(files)
+    # Any edit counts, which is quick to tell. It only leads to a comparison of losses.
+    return hashlib.sha256(repr(sorted(files.items())).encode()).hexdigest()[:12]
 
 
 @cache

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from local_eval.errors import FailingObjective
 from local_eval.runner import events
 from local_eval.runner.events import Evaluation
+from local_eval.runner.orders import FAILURES_TO_GIVE_UP
 from local_eval.runner.plan import Plan, Task
-from local_eval.runner.study import FAILURES_TO_GIVE_UP
 from local_eval.runner.supervisor import Transcript
 
 _FAILURES_TO_STOP = 2 * FAILURES_TO_GIVE_UP  # so that one unlucky optimizer does not decide

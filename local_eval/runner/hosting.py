@@ -35,10 +35,12 @@ class Reply(NamedTuple):
 
 
 @contextlib.contextmanager
-def hosted(reporter: Reporter, spec: OptimizerSpec, seed: int, trace: str | None) -> Iterator[Call]:
+def hosted(
+    reporter: Reporter, spec: OptimizerSpec, seed: int, time_limit: float, trace: str | None
+) -> Iterator[Call]:
     """``seed`` is for the global random streams. The optimizer's files are noted in ``trace``."""
     if spec.in_image:
-        with _in_image(spec, seed) as (call, _):
+        with _in_image(spec, seed, time_limit) as (call, _):
             yield call
         return
 
@@ -57,13 +59,15 @@ def hosted(reporter: Reporter, spec: OptimizerSpec, seed: int, trace: str | None
         yield call_here
 
 
-def describe_in_image(spec: OptimizerSpec) -> dict[str, Any]:
-    with _in_image(spec, seed=0) as (_, description):
+def describe_in_image(spec: OptimizerSpec, time_limit: float) -> dict[str, Any]:
+    with _in_image(spec, 0, time_limit) as (_, description):
         return description
 
 
 @contextlib.contextmanager
-def _in_image(spec: OptimizerSpec, seed: int) -> Iterator[tuple[Call, dict[str, Any]]]:
+def _in_image(
+    spec: OptimizerSpec, seed: int, time_limit: float
+) -> Iterator[tuple[Call, dict[str, Any]]]:
     """A new process for each study. What it prints is passed on to the study's log."""
     supervisor = Supervisor(layer_python(Path(spec.folder)))
 
@@ -77,6 +81,7 @@ def _in_image(spec: OptimizerSpec, seed: int) -> Iterator[tuple[Call, dict[str, 
         raise StopStudy(Stopped(Status.CRASHED, transcript.death))
 
     with contextlib.closing(supervisor):
-        loaded = supervisor.run(Job(f"{_JOBS}:load", (spec.folder, spec.name, spec.options, seed)))
+        arguments = (spec.folder, spec.name, spec.options, seed, time_limit)
+        loaded = supervisor.run(Job(f"{_JOBS}:load", arguments))
         print(loaded.output, end="")
         yield call, loaded.result(spec.label)

@@ -4,7 +4,7 @@ import math
 import time
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from bbokit import Space
 from local_eval.errors import UnfitMachine, UserError, one_line
@@ -17,25 +17,17 @@ from local_eval.runner.evaluators import kept_problem, open_evaluator
 from local_eval.runner.guest.host import IMPORT_SECONDS
 from local_eval.runner.guest.worker import Reporter
 from local_eval.runner.hosting import describe_in_image
-from local_eval.runner.study import Order, Seeds, conduct
+from local_eval.runner.orders import Order, StoredStudy
+from local_eval.runner.study import Seeds, conduct
 
 _REPLAY_SECONDS, _FEWEST_REPLAYED = 3.0, 8
 _SAME_LOSS = {"rel_tol": 1e-9, "abs_tol": 1e-12}
 
 
-class StoredStudy(NamedTuple):
-    """What ``replay`` needs of a study in the database."""
-
-    seed: int
-    repeat: int
-    points: list[dict[str, Any]]
-    losses: list[tuple[float, float]]  # visible and held out
-
-
 def describe_optimizer(reporter: Reporter, spec: OptimizerSpec, seconds: float) -> dict[str, Any]:
     _require_same_optimizer(spec)
     if spec.in_image:
-        return describe_in_image(spec)
+        return describe_in_image(spec, seconds)
     with reporter.time_limit(max(seconds, IMPORT_SECONDS)):
         return loading.describe(spec)
 

@@ -23,7 +23,7 @@ from local_eval.problems.base import ProblemSpec
 from local_eval.problems.versions import problem_code, problem_libraries, problem_version
 from local_eval.runner.events import Owner
 from local_eval.runner.executors import Executor, results
-from local_eval.runner.jobs import StoredStudy
+from local_eval.runner.orders import StoredStudy
 from local_eval.runner.plan import Plan
 from local_eval.runner.progress import progress
 from local_eval.runner.provenance import changed_input

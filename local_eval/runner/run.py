@@ -22,12 +22,12 @@ from local_eval.runner.executors import Executor, LocalExecutor, results
 from local_eval.runner.failures import FailureWatch
 from local_eval.runner.guest.worker import Ending
 from local_eval.runner.journal import Journal, Journals
+from local_eval.runner.orders import Order
 from local_eval.runner.plan import CHALLENGE_SECONDS, Plan, Task, digest
 from local_eval.runner.progress import Bar, progress
 from local_eval.runner.provenance import Ledger
 from local_eval.runner.record import assemble
 from local_eval.runner.registration import problem_identity, register
-from local_eval.runner.study import Order
 from local_eval.runner.supervisor import Job, Transcript
 from local_eval.usercode.tracker import Usage
 

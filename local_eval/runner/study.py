@@ -8,17 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bbokit import Space
-from local_eval.optimizers.spec import OptimizerSpec
-from local_eval.problems.base import ProblemSpec
 from local_eval.runner import events
 from local_eval.runner.evaluators import Evaluator, open_evaluator
 from local_eval.runner.events import Evaluation, Owner, Phase, Status, Stopped, StopStudy
 from local_eval.runner.guest.worker import Reporter
 from local_eval.runner.hosting import Call, Reply, hosted
+from local_eval.runner.orders import FAILURES_TO_GIVE_UP, Order
 from local_eval.runner.spaces import ShownSpace
 from local_eval.usercode.tracker import Tracker
 
-FAILURES_TO_GIVE_UP = 32
 _MAX_LIGHT_RUNS = 50  # for each heavy run of the schedule
 _REPORT_SECONDS = 0.05  # quicker evaluations of a built-in problem are reported together
 
@@ -33,30 +31,6 @@ class Seeds(NamedTuple):
     @classmethod
     def of(cls, seed: int) -> "Seeds":
         return cls(*np.random.SeedSequence(seed).generate_state(len(cls._fields)).tolist())
-
-
-class Order(NamedTuple):
-    """All that a worker needs to run a study.
-
-    Attributes:
-        problem_code: The fingerprint that the worker's own code of the problem must have.
-        initial: How many random points open the study, the same for every optimizer.
-        may_give_up: Whether to stop if the first ``FAILURES_TO_GIVE_UP`` evaluations all fail.
-        finished, random_state: The evaluations of an earlier attempt, and the state after them.
-    """
-
-    optimizer: OptimizerSpec
-    problem: ProblemSpec
-    problem_code: str
-    schedule: tuple[int, int]
-    seed: int
-    repeat: int
-    time_limit: float
-    eval_limit: float | None
-    initial: int
-    may_give_up: bool
-    finished: list[Evaluation]
-    random_state: str | None
 
 
 def conduct(reporter: Reporter, order: Order) -> None:
@@ -78,7 +52,13 @@ def conduct(reporter: Reporter, order: Order) -> None:
         evaluator.start_study(seeds.problem, order.repeat, order.random_state)
         reporter.send(events.Started(evaluator.api_config))
         call = stack.enter_context(
-            hosted(reporter, order.optimizer, seeds.global_state, traces.get(Owner.OPTIMIZER))
+            hosted(
+                reporter,
+                order.optimizer,
+                seeds.global_state,
+                order.time_limit,
+                traces.get(Owner.OPTIMIZER),
+            )
         )
         study = _Study(reporter, order, evaluator, call, trackers)
         try:

@@ -69,9 +69,14 @@ class Transcript:
             raise UnfitMachine(self.value)
         if self.ending is Ending.REFUSED:
             raise UserError(self.value)
-        last = (self.output.strip().splitlines() or ["no output"])[-1].strip()
-        fault = "hangs" if self.ending is Ending.TIMEOUT else f"ends the interpreter ({self.death})"
-        raise UserError(f"{subject} {fault} while it loads; it last printed: {last}")
+        if self.ending is Ending.TIMEOUT:
+            raise UserError(f"{subject} hangs while it loads; if it is slow, raise --time-limit")
+        lines = [line for line in self.output.splitlines() if line.strip()]
+        fatal = [line for line in lines if line.startswith("Fatal Python error")]
+        last = (fatal or lines or ["nothing"])[-1].strip()
+        raise UserError(
+            f"{subject} ends the interpreter while it loads ({self.death}); it last printed: {last}"
+        )
 
 
 class Supervisor:

@@ -19,7 +19,7 @@ from ...contract.points import checked_batch
 from ...errors import UserError, one_line
 from .worker import Reporter
 
-IMPORT_SECONDS = 120.0
+IMPORT_SECONDS = 120.0  # the least that an import may take, whatever the time limit
 
 
 def seed_globals(seed: int) -> None:
@@ -99,7 +99,7 @@ _host: Host  # of a process in the image, which serves one study
 
 
 def load(
-    reporter: Reporter, folder: str, name: str, options: dict[str, Any], seed: int
+    reporter: Reporter, folder: str, name: str, options: dict[str, Any], seed: int, seconds: float
 ) -> dict[str, Any]:
     """A job: import an upload as the challenge did, and describe its optimizer."""
     global _host
@@ -108,7 +108,7 @@ def load(
     sys.argv[:] = ["optimizer.py"]
     seed_globals(seed)
     try:
-        with reporter.time_limit(IMPORT_SECONDS):
+        with reporter.time_limit(max(seconds, IMPORT_SECONDS)):
             cls = started_class(importlib.import_module("optimizer"))
     except (Exception, SystemExit) as error:
         mend = "; name it in requirements.txt" if isinstance(error, ModuleNotFoundError) else ""
