@@ -101,6 +101,7 @@ def days_since_start(times):
     [
         *("%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%y", "%m/%d/%y"),
         *("%Y%m%d", "%d %b %Y", "%B %d, %Y", "%d-%b-%y", "%d%b%Y", "%A, %dth of %B %Y"),
+        *("%G-W%V-%u", "%Y-%m-%d %H:%M CET"),
         *("%Y年%m月%d日", "%Y-%m-%dT%H:%M:%SZ", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M:%S %p"),
         *("%a %b %d %H:%M:%S %Y", "%a, %d %b %Y %H:%M:%S GMT"),
     ],
@@ -127,7 +128,7 @@ def test_dates_in_mixed_spellings_languages_and_zones():
         )
 
 
-@pytest.mark.parametrize("form", ["%Y-%m", "%b %Y", "%m/%Y"])
+@pytest.mark.parametrize("form", ["%Y-%m", "%b %Y", "%m/%Y", "%b-%y"])
 def test_months_become_days(form):
     result = table({"month": [day.strftime(form) for day in DAYS]})
     assert_first_feature(result, days_since_start([day.replace(day=1) for day in DAYS]))
@@ -145,7 +146,9 @@ def test_a_doubtful_date_needs_the_flag_and_a_wrong_one_is_named():
         table({"seen": ["2021-02-30", *(f"{day:%Y-%m-%d}" for day in DAYS[1:])]})
 
 
-@pytest.mark.parametrize("form", ["{} kg", "{}mm", "{} °C", "€{}", "{} EUR", "{} km/h", "{} m²"])
+@pytest.mark.parametrize(
+    "form", ["{} kg", "{}mm", "{} °C", "€{}", "{} EUR", "{} km/h", "{} g/100ml", "{} m²"]
+)
 def test_numbers_with_one_unit_are_numbers(form):
     values = RNG.gamma(2, 20, N).round(1)
     assert_first_feature(table({"x": [form.format(value) for value in values]}), values)

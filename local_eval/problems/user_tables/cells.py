@@ -9,9 +9,12 @@ _SPREADSHEET_ERRORS = ("#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!
 # Among numbers or dates, these mean no value too. Among categories, "none" is one.
 MISSING = EMPTY | {"none", "unknown", "missing", "nat", "n.a.", ".", "\u2013", *_SPREADSHEET_ERRORS}
 
-CURRENCIES = ("$", "€", "£", "¥", "₹", "₩", "us$", "r$", "usd", "eur", "gbp", "chf", "jpy", "inr")
+CURRENCIES = (
+    *("$", "€", "£", "¥", "₹", "₩", "₽", "₺", "us$", "a$", "c$", "r$", "rs.", "rs"),
+    *("usd", "eur", "gbp", "chf", "jpy", "cny", "inr", "aud", "cad"),
+)
 _CURRENCY = "|".join(map(re.escape, CURRENCIES))
-_UNIT = r"(?:[^\W\d_]|[%‰°])(?:[^\W\d_]|[°/·. ]|(?<=[^\W\d])[23](?!\d)){0,15}"
+_UNIT = r"(?:[^\W\d_]|[%‰°])(?:[^\W\d_]|/10+|[°/·. ]|(?<=[^\W\d])[23](?!\d)){0,15}"
 _QUANTITY = re.compile(
     rf"(?P<sign>[+-]?)(?P<currency>{_CURRENCY})? ?"
     r"(?P<number>[+-]?[.,]?\d(?:[.,'\u2019 ]?\d)*[.,]?(?:e[+-]?\d+)?)"

@@ -43,13 +43,34 @@ _FILLER = re.compile(
     r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|st|nd|rd|th|er|of|de|at|t"
     r"|[年月日년월일]"
 )
+_ZONE_HOURS = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "bst": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+    "jst": 9,
+}
+_ZONE_HOURS |= {
+    "est": -5,
+    "edt": -4,
+    "cst": -6,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+}
 _TIME = re.compile(
     r"(?<!\d)(?P<hours>\d{1,3}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-6]\d(?:[.,]\d+)?))?"
-    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:z|utc|gmt)?"
+    rf" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>{'|'.join(_ZONE_HOURS)})?"
     r" ?(?:(?P<sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?(?= \d{4}$|$)"
 )
 _DATE_CHARACTERS = re.compile(r"[\w ,./-]{6,40}")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d.*)?")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+ ?(?:Z|[+-][\d:]+)?)?")
 
 
 def read_dates(sheet: Sheet, column: Column, order: str | None) -> np.ndarray | None:
@@ -136,7 +157,7 @@ def _seconds(time: re.Match[str]) -> float:
     hours = int(time["hours"])
     if time["half"]:
         hours = hours % 12 + (12 if time["half"] == "p" else 0)
-    minutes = 60 * hours + int(time["minutes"])
+    minutes = 60 * (hours - _ZONE_HOURS.get(time["zone"], 0)) + int(time["minutes"])
     if time["sign"]:
         offset = 60 * int(time["zone_hours"]) + int(time["zone_minutes"] or 0)
         minutes -= offset if time["sign"] == "+" else -offset
@@ -147,10 +168,14 @@ def _seconds(time: re.Match[str]) -> float:
 def _date_readings(text: str) -> dict[str, float]:
     if not _DATE_CHARACTERS.fullmatch(text) or re.fullmatch(r"\d\.\d+\.\d\d?", text):  # a version
         return {}
+    if re.fullmatch(r"\d{4}-w\d\d(?:-\d)?", text):
+        return _week_readings(text)
     numbers = re.findall(r"\d+", text)
     words = [word for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)]
     if len(words) == 1 and words[0] in _MONTHS:
         parts = _with_month_name(numbers, _MONTHS[words[0]])
+        if re.fullmatch(r"[^\W\d]+-\d\d", text):  # a spreadsheet's Jan-24
+            parts = _in_any_order(numbers[0], _MONTHS[words[0]], "1")
     elif words == ["q"] and len(numbers) == 2:
         quarter, year = sorted(numbers, key=len)
         parts = _in_any_order(year, 3 * int(quarter) - 2, "1") if len(year) == 4 else {}
@@ -160,6 +185,14 @@ def _date_readings(text: str) -> dict[str, float]:
         return {}
     days = {order: _day(*date) for order, date in parts.items()}
     return {order: day for order, day in days.items() if day is not None}
+
+
+def _week_readings(text: str) -> dict[str, float]:
+    try:
+        date = datetime.date.fromisoformat(text.upper())
+    except ValueError:
+        return {}
+    return dict.fromkeys(_ORDERS, float((date - _EPOCH).days))
 
 
 _Parts = dict[str, tuple[str, int, str]]  # year, month and day, by the order that gives them

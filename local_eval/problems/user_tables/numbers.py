@@ -11,6 +11,7 @@ from local_eval.problems.user_tables.cells import CURRENCIES, MISSING, NUMBER, Q
 from local_eval.problems.user_tables.sheet import JOINT, Column, Distinct, Sheet
 
 _BOOLEANS = {"false": 0.0, "true": 1.0}
+_LARGEST = 1e300  # beyond which the scaling would overflow
 _MAX_LEVELS = 12  # of a scale such as "0, 1, 2, 3+" or "1st, 2nd, 3rd", which is no quantity
 _MIN_LEVEL_ROWS = 3  # fewer rows of a word among numbers make it a slip, not a level
 _MIN_CODES = 5  # so many different words among numbers, in a tenth of the rows, make all of it text
@@ -66,8 +67,8 @@ class NumberReader:
             values = self._read_booleans(column)
         if values is None and _looks_numeric(column):
             values = self._read_quantities(column)
-        if values is not None and np.isinf(values).any():
-            row = int(np.isinf(values).argmax())
+        if values is not None and (is_huge := np.abs(values) > _LARGEST).any():
+            row = int(is_huge.argmax())
             raise self._sheet.error(column, row, "is too large; correct it, or empty the cell")
         return values
 
