@@ -35,7 +35,11 @@ class Balanced(NamedTuple):
 
 def balanced_part(studies: Sequence[Study]) -> Balanced:
     """The first repeats of the problems that every optimizer has, on the commonest schedule."""
-    shared, notes = comparable(studies)
+    # bayesmark would take a problem's older revision, which is read under another name, for it.
+    latest = [s for s in studies if s.problem == f"{s.model}_{s.data}_{s.metric}"] or studies
+    shared, notes = comparable(latest)
+    if len(latest) < len(studies):
+        notes.append(f"{len(studies) - len(latest)} studies are of older revisions: left out.")
     schedules = Counter({study.problem: study.loss.shape for study in shared}.values())
     schedule, n_problems = schedules.most_common(1)[0]
     if len(schedules) > 1:

@@ -1,6 +1,6 @@
 """What the trials of each problem found: the best parameters, and how much each one matters."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
@@ -30,14 +30,13 @@ class Finding(NamedTuple):
     figure: Figure | None = None
 
 
-def findings(database: Database, by_problem: dict[str, list[Study]]) -> Iterator[Finding]:
+def findings(database: Database, studies: Sequence[Study]) -> Iterator[Finding]:
     """One problem at a time, so that a large run's trials and figures are never all in memory."""
-    studies = [study for repeats in by_problem.values() for study in repeats]
     for problem, best in best_by_problem(database, studies).items():
         if best is None:
             yield Finding(problem, "No evaluation succeeded.")
             continue
-        trials, parameters = read_trials(database, by_problem[problem])
+        trials, parameters = read_trials(database, [s for s in studies if s.problem == problem])
         found = importance(parameters, trials["loss"])
         shares = found.shares if found else {}
         ranked = sorted(parameters.columns, key=lambda name: -shares.get(name, 0))

@@ -33,8 +33,8 @@ def importance(parameters: pd.DataFrame, loss: pd.Series) -> Importance | None:
         return None
     rng = np.random.default_rng(0)
     rows = rng.permutation(len(loss))[:_MAX_TRIALS]
-    X = np.column_stack([_ranks(column.iloc[rows]) for _, column in parameters.items()])
-    y = _ranks(loss.iloc[rows])
+    X = np.column_stack([_ranks(column.iloc[rows], rng) for _, column in parameters.items()])
+    y = _ranks(loss.iloc[rows], rng)
     n_test = int(_HELD_OUT_SHARE * len(y))
     X_test, y_test = X[:n_test], y[:n_test]
     if np.ptp(y_test) == 0:
@@ -59,9 +59,18 @@ def importance(parameters: pd.DataFrame, loss: pd.Series) -> Importance | None:
     return Importance(dict(zip(parameters.columns, shares.tolist())), float(explained))
 
 
-def _ranks(values: pd.Series) -> np.ndarray:
-    """In (0, 1], whatever the parameter's scale, and -1 where it is inactive."""
+def _ranks(values: pd.Series, rng: np.random.Generator) -> np.ndarray:
+    """In (0, 1], whatever the parameter's scale.
+
+    Where it is inactive it gets a random one of its ranks. A mark of its own would give its
+    parent's value away, and take the parent's importance.
+    """
     if not pd.api.types.is_numeric_dtype(values):
         codes = pd.factorize(values.map(repr, na_action="ignore"))[0]
         values = pd.Series(codes).where(codes >= 0)
-    return values.astype(float).rank(pct=True).fillna(-1).to_numpy()
+    ranks = values.astype(float).rank(pct=True).to_numpy(copy=True)
+    is_inactive = np.isnan(ranks)
+    if is_inactive.all():
+        return np.ones(len(ranks))
+    ranks[is_inactive] = rng.choice(ranks[~is_inactive], is_inactive.sum())
+    return ranks

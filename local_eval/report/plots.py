@@ -1,6 +1,7 @@
 """The kit's figures. None uses pyplot, so none needs a screen."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,6 +11,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from local_eval.scoring.scores import Leaderboard, estimate, score_curve
+
+_LEGEND_WIDTH = 40  # characters
 
 Traces = Mapping[str, tuple[np.ndarray, np.ndarray]]  # by method: x (m,) and values (runs, m)
 
@@ -48,7 +51,7 @@ def save(figure: Figure, path: Path) -> None:
 
 def score_curves(board: Leaderboard) -> Figure:
     """The score against evaluations, with a band of two standard errors."""
-    figure, axes = _figure()
+    figure, axes = _figure(10)
     lengths = {
         s.loss.size for studies in next(iter(board.groups.values())).values() for s in studies
     }
@@ -62,14 +65,14 @@ def score_curves(board: Leaderboard) -> Figure:
             ]
             for studies in board.groups[name].values()
         )
-        axes.plot(x, mean, label=literal(name), **_style(i))
+        axes.plot(x, mean, label=literal(textwrap.fill(name, _LEGEND_WIDTH)), **_style(i))
         axes.fill_between(
             x, mean - 2 * error, mean + 2 * error, color=_style(i)["color"], alpha=0.15, lw=0
         )
         floor, ceiling = min(floor, mean[len(x) // 8]), max(ceiling, mean[-1])
     margin = (ceiling - floor) * 0.1 or 1
     axes.set(xlabel="evaluations", ylabel="score", ylim=(floor - margin, ceiling + margin))
-    axes.legend(loc="lower right", frameon=False)
+    figure.legend(loc="outside right upper", frameon=False, fontsize=9)
     return figure
 
 

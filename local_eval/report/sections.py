@@ -40,7 +40,7 @@ def sections(database: Database, board: Leaderboard) -> Iterator[Section]:
     yield _problems(board)
     yield _findings(database, board)
     yield _time(database, board)
-    yield _failures(board)
+    yield _failures(_stored_studies(database, board))
     yield _ranking(database, board)
     yield from generalization_sections(board)
     yield from _traces(database, board)
@@ -60,13 +60,16 @@ def _problems(board: Leaderboard) -> Section:
     )
 
 
+def _stored_studies(database: Database, board: Leaderboard) -> list[Study]:
+    """Each once and under its own name, though a factorial's rows pool and share them."""
+    shown = {study.uuid for name in board.rows for study in _studies(board, name)}
+    return [study for study in database.studies if study.uuid in shown]
+
+
 def _findings(database: Database, board: Leaderboard) -> Section:
-    by_problem = {
-        problem: [study for name in board.rows for study in board.groups[name][problem]]
-        for problem in board.problems
-    }
+    studies = _stored_studies(database, board)
     return Section(
-        "Parameters", findings.INTRODUCTION, problems=findings.findings(database, by_problem)
+        "Parameters", findings.INTRODUCTION, problems=findings.findings(database, studies)
     )
 
 
@@ -96,9 +99,8 @@ def _real_calls(database: Database, study: Study) -> dict[str, np.ndarray]:
     }
 
 
-def _failures(board: Leaderboard) -> Section:
-    everything = [study for name in board.rows for study in _studies(board, name)]
-    troubled = [s for s in everything if s.status != "done" or s.fallbacks or s.failures]
+def _failures(studies: Sequence[Study]) -> Section:
+    troubled = [s for s in studies if s.status != "done" or s.fallbacks or s.failures]
     if not troubled:
         return Section("Failures", "No fallback, failed evaluation, time-out or crash.")
     troubled.sort(key=lambda study: (study.status == "done", -study.fallbacks, -study.failures))
