@@ -156,14 +156,20 @@ def test_mksturbo_prints_the_scores_of_its_studies(reproduce, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_stratified_ranking_follows_the_mean_ranks_and_the_paper(reproduce, monkeypatch):
+def test_stratified_prints_the_borda_counts_of_its_studies(reproduce, monkeypatch):
     functions = catalog.suite()[::4]  # of which the reproduction takes every fourth
     monkeypatch.setattr(catalog, "suite", lambda: functions)
     tables, trials = reproduce("stratified", "ranking", 7)
     *_, totals, paper = tables
     borda = {row["optimizer"]: int(row["Mann-Whitney"]) for row in totals}
-    medians = least_losses(trials).groupby(["optimizer", "problem"]).median()
-    mean_ranks = medians.groupby("problem").rank().groupby("optimizer").mean()
-    assert stats.pearsonr([*borda.values()], mean_ranks[[*borda]])[0] < -0.9
+    # With 7 repeats of 6 methods, only a complete separation of the best values is significant.
+    best = trials.loc[trials.groupby(["problem", "optimizer", "repeat"])["loss"].idxmin()]
+    expected = dict.fromkeys(borda, 0)
+    for _, studies in best.groupby("problem"):
+        values = studies.groupby("optimizer")["generalization"]
+        defeats = {name: (values.max() < least).sum() for name, least in values.min().items()}
+        for name in expected:
+            expected[name] += sum(other > defeats[name] for other in defeats.values())
+    assert {row["optimizer"]: int(row["no AUC"]) for row in totals} == expected
     assert min(borda["turbo"], borda["mksturbo"]) > 2 * max(borda["grid"], borda["RandomSearch"])
     assert paper[0]["Spearmint"] == "39"
