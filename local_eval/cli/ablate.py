@@ -9,7 +9,7 @@ from local_eval.cli.goal_flags import add_goal_flags, chosen_goal, outcome_json
 from local_eval.errors import UserError
 from local_eval.experiments import designs
 from local_eval.experiments.runs import run_ablation
-from local_eval.optimizers.spec import OptimizerSpec, resolve
+from local_eval.optimizers.spec import OptimizerSpec, configured
 from local_eval.report import plots
 from local_eval.report.ablation_chart import ablation_chart
 from local_eval.runner.run import describe, open_executor
@@ -82,8 +82,8 @@ def _factors(
     values: dict[str, dict[str, Any]] = {}
     for option, texts in args.vary:
         for text in texts:  # each is read just as it would be in OPT:option=text
-            argument = designs.with_assignments(args.optimizers[0], [f"{option}={text}"])
-            values.setdefault(option, {})[text] = resolve(argument, args.opt_root).options[option]
+            changed = configured(method, f"{option}={text}", args.opt_root)
+            values.setdefault(option, {})[text] = changed.options[option]
     varied = [designs.varied(method, defaults, option, values[option]) for option in values]
     if varied and not args.switches and not args.factorial:
         return varied

@@ -147,11 +147,6 @@ def factorial(
     return Design(layout, {spec.label: spec for spec in specs.values()})
 
 
-def with_assignments(label: str, assignments: Sequence[str]) -> str:
-    """An ``OPT`` argument, or a label, with further options."""
-    return label + ("," if ":" in label else ":") + ",".join(assignments)
-
-
 def _factorial_blocks(factors: Sequence[Factor]) -> list[list[Setting]]:
     """A fraction for the factors of two levels, crossed with every setting of the others."""
     two_level = [i for i, factor in enumerate(factors) if len(factor.levels) == 2]
@@ -192,7 +187,8 @@ class _Variants:
     def label(self, assignments: Sequence[str]) -> str:
         if len(assignments) > 1 and set(assignments) == self._all_off:
             assignments = ["all-off"]
-        return with_assignments(self._method.label, assignments)
+        joint = "," if ":" in self._method.label else ":"
+        return self._method.label + joint + ",".join(assignments)
 
     def spec(self, setting: Setting) -> OptimizerSpec:
         changes = [(factor, level) for factor, level in zip(self._factors, setting) if level]

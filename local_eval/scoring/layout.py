@@ -52,7 +52,7 @@ class Layout:
 
     def whole_blocks(self, studies: Sequence[Study]) -> dict[str, dict[int, list[Study]]]:
         """The studies of each block that has them all, by problem and block number."""
-        stored = {(study.problem, study.optimizer, study.repeat): study for study in studies}
+        stored = {(s.problem, _stored_name(s.optimizer), s.repeat): s for s in studies}
         begun = {
             (study.problem, self.block_number(study.repeat))
             for study in studies
@@ -60,9 +60,13 @@ class Layout:
         }
         whole: dict[str, dict[int, list[Study]]] = {}
         for problem, number in sorted(begun):
-            keys = [(problem, label, repeat) for label, repeat in self.block(number)]
-            if all(key in stored for key in keys):
-                whole.setdefault(problem, {})[number] = [stored[key] for key in keys]
+            keys = {
+                label: (problem, _stored_name(label), repeat)
+                for label, repeat in self.block(number)
+            }
+            if all(key in stored for key in keys.values()):
+                block = [replace(stored[key], optimizer=label) for label, key in keys.items()]
+                whole.setdefault(problem, {})[number] = block
         return whole
 
     def by_entry(self, studies: Sequence[Study]) -> list[Study]:
@@ -76,6 +80,11 @@ class Layout:
             for study in whole
             if study.optimizer in labels
         ]
+
+
+def _stored_name(label: str) -> str:
+    """A database holds ``m:a_b=false`` and ``m:a-b=false`` as one optimizer, under either name."""
+    return label.replace("_", "-")
 
 
 class StoredFactorial(NamedTuple):
