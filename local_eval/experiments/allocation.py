@@ -20,8 +20,8 @@ from local_eval.scoring.layout import Layout
 PILOT_REPEATS = 4  # of each problem, before any result is looked at
 PILOT_TOTAL = 30  # over all problems, so that a pilot on few problems sees a rare outcome too
 PRIOR_WEIGHT = 8  # the prior counts as this many repeats
-FLAT_PRIOR = 0.1  # the share of the prior that is the same for all problems
-FLOOR = 0.25  # each problem keeps this share of the repeats that equal repeats would give it
+FLAT_PRIOR = 0.2  # the share of the prior that is the same for all; the rest follows suspicion
+FLOOR = 0.35  # each problem keeps this share of the repeats that equal repeats would give it
 TOP_SCORE = 100.0
 # Candidate allocations are drawn up for these multiples of the cost so far, 2% apart.
 _LADDER = np.geomspace(0.05, 10_000, 600)
@@ -45,11 +45,13 @@ class Evidence(NamedTuple):
     """The samples of all problems, as arrays with a row for each.
 
     Attributes:
+        repeats: The studies behind a score, or on each side of a difference.
         variances: Of a single block's contribution, with a column for each estimate.
         costs: Seconds a block.
     """
 
     blocks: np.ndarray
+    repeats: np.ndarray
     variances: np.ndarray
     degrees_of_freedom: np.ndarray
     shortfalls: np.ndarray
@@ -59,10 +61,24 @@ class Evidence(NamedTuple):
     def spent(self) -> float:
         return float(self.blocks @ self.costs)
 
+    @property
+    def suspicion(self) -> np.ndarray:
+        """Each problem's shortfall over the mean of them all."""
+        mean = self.shortfalls.mean()
+        return self.shortfalls / mean if mean else np.ones(len(self.blocks))
+
+    def owed_blocks(self) -> np.ndarray:
+        """What suspect problems still lack of a longer pilot, which their spread cannot shorten."""
+        repeats = np.minimum(np.floor(PILOT_REPEATS * self.suspicion), PILOT_TOTAL)
+        wanted = np.ceil(repeats * self.blocks / self.repeats).astype(int)
+        return np.maximum(wanted - self.blocks, 0)
+
+    def reaches(self, precision: float) -> bool:
+        return bool(self.cautious_error(self.blocks) <= precision and not self.owed_blocks().any())
+
     def shrunk_variances(self) -> np.ndarray:
-        total = self.shortfalls.mean()
-        relative = self.shortfalls / total if total else np.ones(len(self.blocks))
-        prior = np.outer(FLAT_PRIOR + (1 - FLAT_PRIOR) * relative, self.variances.mean(axis=0))
+        relative = FLAT_PRIOR + (1 - FLAT_PRIOR) * self.suspicion
+        prior = np.outer(relative, self.variances.mean(axis=0))
         trust = (self.degrees_of_freedom / (self.degrees_of_freedom + PRIOR_WEIGHT))[:, None]
         return trust * self.variances + (1 - trust) * prior
 
@@ -100,6 +116,7 @@ def sample(layout: Layout, blocks: Sequence[int], final: np.ndarray, at_half: np
 def gather(samples: Sequence[Sample], costs: np.ndarray) -> Evidence:
     return Evidence(
         blocks=np.array([s.blocks for s in samples]),
+        repeats=np.array([s.estimates[0].pairs for s in samples]),
         variances=np.array([[s.blocks * e.variance for e in s.estimates] for s in samples]),
         degrees_of_freedom=np.array([s.estimates[0].degrees_of_freedom for s in samples]),
         shortfalls=np.array([s.shortfall for s in samples]),
@@ -110,19 +127,25 @@ def gather(samples: Sequence[Sample], costs: np.ndarray) -> Evidence:
 def next_step(arms: Sequence[Evidence], precision: float, seconds: float) -> Step | None:
     """The next round, or ``None`` if the precision is reached or nothing fits in ``seconds``.
 
-    Each arm has blocks of its own. The round lowers the largest error of all as far as it can
-    without more than doubling the cost so far, so that later rounds can correct its guesses.
+    Each arm has blocks of its own. Its suspect problems come first. After that a round lowers the
+    largest error of all as far as it can without more than doubling the cost so far, so that later
+    rounds can correct its guesses.
     """
-    if all(arm.cautious_error(arm.blocks) <= precision for arm in arms):
+    if all(arm.reaches(precision) for arm in arms):
         return None
     ladders = [_Ladder(arm) for arm in arms]
     aims = np.unique(np.concatenate([ladder.errors for ladder in ladders]).clip(min=precision))
-    added = sum(ladder.added[ladder.rung(aims)] for ladder in ladders)
-    assert isinstance(added, np.ndarray)
-    smallest_round = added[added > 0].min()
-    budget = min(seconds, max(sum(arm.spent for arm in arms), smallest_round))
-    if budget < smallest_round:
+    added = np.sum([ladder.added[ladder.rung(aims)] for ladder in ladders], axis=0)
+    owed = [arm.owed_blocks() for arm in arms]
+    if owed_seconds := sum(float(blocks @ arm.costs) for blocks, arm in zip(owed, arms)):
+        share = np.clip(seconds / owed_seconds, 0, 1)
+        totals = [arm.blocks + (share * blocks).astype(int) for blocks, arm in zip(owed, arms)]
+        if any((total > arm.blocks).any() for total, arm in zip(totals, arms)):
+            return Step(totals, max(owed_seconds, float(added[0])))
+    smallest_round = added[added > 0].min(initial=math.inf)
+    if math.isinf(smallest_round) or seconds < smallest_round:
         return None
+    budget = min(seconds, max(sum(arm.spent for arm in arms), smallest_round))
     aim = aims[added <= budget].min()
     return Step([ladder.blocks[ladder.rung(aim)] for ladder in ladders], float(added[0]))
 

@@ -90,7 +90,7 @@ class _Pursuit:
             step = allocation.next_step(arms, precision, self._affordable())
             self._show(error, step)
             if step is None:
-                reached = all(arm.cautious_error(arm.blocks) <= precision for arm in arms)
+                reached = all(arm.reaches(precision) for arm in arms)
                 return Outcome(self._goal, error, reached)
             database = self._extend(step.blocks, "this round" if sys.stderr.isatty() else None)
 
