@@ -22,9 +22,10 @@ from local_eval.runner.run import Run
 from local_eval.scoring.scale import Scale, choose_scale
 from local_eval.scoring.scores import score_after
 
-# A study counts as costing at least this, which is about what starting and storing it takes.
+# A study counts as costing at least this, since starting and storing it takes time too.
 _LEAST_STUDY_SECONDS = 0.05
 _SHARE_OF_TIME_LEFT = 0.8  # that a round is sized for, since its cost is a guess
+_PROBE_SHARE = 0.1  # of that, for the first round of a resumed command
 
 _Blocks = Mapping[str, Mapping[int, Sequence[Study]]]  # a design's, by problem and number
 
@@ -75,7 +76,7 @@ class _Pursuit:
         self._problems = [problem.name for problem in run.plan.problems]
         self._seconds: dict[str, float] = {}  # of each study, by uuid
         self._blocks: list[_Blocks] = [{} for _ in designs]
-        self._speed = 1.0  # seconds of studies that a second of waiting buys
+        self._speed: float | None = None  # seconds of studies that a second of waiting buys
 
     def carry_out(self) -> Outcome:
         database = self._pilot()
@@ -87,12 +88,22 @@ class _Pursuit:
             scale = choose_scale(database, self._problems, self._baseline, self._problems)
             arms = [self._evidence(*pair, scale) for pair in zip(self._designs, self._blocks)]
             error = max(arm.measured_error() for arm in arms)
-            step = allocation.next_step(arms, precision, self._affordable())
+            step = self._next_step(arms, precision)
             self._show(error, step)
             if step is None:
                 reached = all(arm.reaches(precision) for arm in arms)
                 return Outcome(self._goal, error, reached)
             database = self._extend(step.blocks, "this round" if sys.stderr.isatty() else None)
+
+    def _next_step(
+        self, arms: Sequence[allocation.Evidence], precision: float
+    ) -> allocation.Step | None:
+        """Until a round has shown how fast studies go here, a short one is preferred."""
+        if self._speed is None:
+            probe = allocation.next_step(arms, precision, _PROBE_SHARE * self._affordable())
+            if probe is not None:
+                return probe
+        return allocation.next_step(arms, precision, self._affordable())
 
     def _pilot(self) -> Database | None:
         """Equal repeats; ``None`` if the time ends them. The first block is always completed."""
@@ -122,11 +133,10 @@ class _Pursuit:
                 missing = (number for number in itertools.count() if number not in whole)
                 for number in itertools.islice(missing, max(count - len(whole), 0)):
                     tasks += design.tasks(plan, problem, number)
+        stored = {path.stem for path in (self._run.writer.root / "eval").iterdir()}
         self._run.carry_out(tasks, title)
-        is_first_look = not self._seconds
         database = self._read()
-        if tasks and not is_first_look:  # the first may find its studies stored already
-            spent = sum(self._seconds[task.uuid] for task in tasks)
+        if spent := sum(self._seconds[task.uuid] for task in tasks if task.uuid not in stored):
             self._speed = spent / (time.monotonic() - started)
         return database
 
@@ -141,7 +151,7 @@ class _Pursuit:
         return database
 
     def _affordable(self) -> float:
-        return _SHARE_OF_TIME_LEFT * self._speed * self._goal.seconds_left()
+        return _SHARE_OF_TIME_LEFT * (self._speed or 1.0) * self._goal.seconds_left()
 
     def _costs(self, blocks: _Blocks) -> np.ndarray:
         """The mean seconds of a block on each problem."""
@@ -163,8 +173,11 @@ class _Pursuit:
     def _show(self, error: float, step: allocation.Step | None) -> None:
         line = f"after {len(self._seconds)} studies: standard error {error:.3f}"
         if step is not None:
-            to_precision = step.seconds_left / self._speed if self._goal.precision else math.inf
-            line += f", about {_duration(min(to_precision, self._goal.seconds_left()))} left"
+            to_precision = step.seconds_left / (self._speed or 1.0)
+            left = min(
+                to_precision if self._goal.precision else math.inf, self._goal.seconds_left()
+            )
+            line += f", about {_duration(left)} left"
         print(line, file=sys.stderr, flush=True)
 
 

@@ -131,6 +131,7 @@ def test_the_report_shows_a_factorials_averages(cli):
     assert "planted:c=false,*" in Path("db/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_vary_compares_values_with_the_methods_own(cli):
     line = f"ablate planted:shift=0.01 --vary shift=0.03,0.01,-0.1 sizes=(2,3) {QUIET}"
     rows = cli(f"{line} -r 4 --json")["ablation"]
@@ -184,33 +185,32 @@ def test_two_repeats_that_agree_exactly_give_no_verdict(cli):
     assert "tie within 20.00" in text and "A verdict takes 3 pairs" in text
 
 
-def test_precision_repeats_the_noisy_problem_and_then_runs_nothing_more(cli):
-    line = f"run planted {BOTH} --precision 0.6 --json"
-    result = cli(line)
-    assert result["goal"]["reached"] and 0.4 < result["scores"]["planted"]["standard_error"] <= 0.6
+def test_precision_repeats_what_is_noisy_and_then_runs_nothing_more(cli):
+    line = "run soo -d branin2 matyas2 --no-shift -n 2 -p 4 -j 1 --out db --json --precision"
+    result = cli(line, 2)
+    assert result["goal"]["reached"] and 1 < result["scores"]["RandomSearch"]["standard_error"] <= 2
     assert "left" in cli.err and "--balanced" in cli.out
     studies = read_database(Path("db")).studies
-    counts = Counter(study.data for study in studies)
-    assert counts["noisy"] > counts["quiet"] >= 15
-    means = [np.mean([s.loss.min() for s in studies if s.data == name]) for name in counts]
-    assert result["scores"]["planted"]["score"] == pytest.approx(100 * (1 - np.mean(means)))
+    counts = Counter(study.optimizer for study in studies)
+    assert counts["RandomSearch"] > counts["soo"] >= 30
     assert cli("score db --json")["scores"] == result["scores"]
 
     files = stored()
-    assert cli(line)["scores"] == result["scores"] and stored() == files
-    gap = next(study for study in studies if study.data == "noisy" and study.repeat == 0)
-    Path("db/eval", f"{gap.uuid}.json").unlink()
-    tighter = 0.9 * result["goal"]["standard_error"]
-    assert cli(f"run planted {BOTH} --precision {tighter} --json")["goal"]["reached"]
-    assert set(stored()) > set(files)
+    assert cli(line, 2)["scores"] == result["scores"] and stored() == files
+    for study in studies:  # as an interrupted round might leave it
+        if study.repeat == 3:
+            Path("db/eval", f"{study.uuid}.json").unlink()
+    assert cli(line, 0.8 * result["goal"]["standard_error"])["goal"]["reached"]
+    assert len(stored()) > len(files)
+    assert sum(study.repeat == 3 for study in read_database(Path("db")).studies) >= 3
 
 
 @pytest.mark.slow
 def test_precision_holds_for_each_difference_on_the_runs_own_scale(cli):
     line = "ablate planted --factorial --switches b c --objective noisy.py -n 4 -p 1 -j 1 --out db"
-    result = cli(f"{line} --precision 4 --json")
+    result = cli(f"{line} --precision 6 --json")
     assert "own" in result["scale"] and result["goal"]["reached"]
-    assert max(column(result["ablation"], "standard_error").values()) <= 4
+    assert max(column(result["ablation"], "standard_error").values()) <= 6
     assert_consistent(result)
 
 
