@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from bayesmark.data import load_data
 from bayesmark.sklearn_funcs import SklearnModel
-from sklearn import datasets
+from sklearn import datasets, tree
 
+from local_eval.compat.boosting import AdaBoostClassifier
 from local_eval.compat.revisions import model_revision, problem_revision
 from local_eval.problems.learning.datasets import load
 from local_eval.problems.suites import select
@@ -98,7 +99,7 @@ def compared(root, shell, image_python):
     [
         "-c DT RF kNN SVM -d wine diabetes -m acc mse --points 10",
         "-c lasso linear -d boston diabetes -m mae --points 100",
-        "-c ada -d breast diabetes -m nll mae --points 5",  # one point has a learning rate above 1
+        "-c ada -d diabetes -m mae --points 5",  # one point has a learning rate above 1
         "-c MLP-adam MLP-sgd -d breast diabetes -m nll mae --points 2",
     ],
 )
@@ -107,14 +108,64 @@ def test_these_models_equal_the_images_over_their_whole_range(compared, flags):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "flags",
-    [
-        "-c SVM lasso linear -d iris wine -m nll --points 20",
-        "-c ada -d wine boston -m nll mae --points 10",
-    ],
-)
-def test_the_others_differ_as_the_image_differs_from_itself(compared, flags):
+def test_libsvm_and_liblinear_differ_as_the_image_differs_from_itself(compared):
     """Another random generator or another rounding decides these, so only the noise can agree."""
-    for row in compared(flags):
-        assert row["mean_gap"] <= 2 * (row["noise"] or 0) + 1, row
+    rows = compared("-c SVM lasso linear -d iris wine -m nll --points 20")
+    for row in rows:
+        assert abs(row["bias"]) <= 3 * row["bias_error"] + 0.1, row
+    assert sum(row["mean_gap"] for row in rows) <= 2 * sum(row["noise"] or 0 for row in rows)
+
+
+@pytest.mark.slow
+def test_adaboost_on_boston_differs_less_than_another_seed_does(compared):
+    (row,) = compared("-c ada -d boston -m mae --points 5")
+    assert row["mean_gap"] <= (row["noise"] or 0), row
+
+
+STUMPS_IN_THE_IMAGE = """
+import json, sys
+from bayesmark.data import load_data
+from sklearn.ensemble import AdaBoostClassifier
+
+X, y, _ = load_data(sys.argv[1])
+for rate in map(float, sys.argv[2:]):
+    model = AdaBoostClassifier(n_estimators=50, learning_rate=rate, random_state=0).fit(X, y)
+    print(json.dumps([[int(s.tree_.feature[0]), s.tree_.threshold[0]] for s in model.estimators_]))
+"""
+LEAF = -2  # scikit-learn's number for the feature of a node with no split
+
+
+class Stump(tree.DecisionTreeClassifier):
+    def fit(self, X, y, weights):
+        self.weights = weights
+        return super().fit(X, y, weights)
+
+    @property
+    def split(self):
+        return [self.tree_.feature[0], self.tree_.threshold[0]]
+
+
+def impurity_after(split, X, y, weights):
+    feature, threshold = split
+    left = X[:, feature].astype(np.float32) <= np.float64(threshold)
+    sides = [np.bincount(y[side], weights[side]) for side in (left, ~left)]
+    return sum(side.sum() - side @ side / side.sum() for side in sides)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("data", ["iris", "wine", "breast", "digits"])
+def test_adaboost_leaves_the_images_path_only_at_a_tie(data, image_python, shell, monkeypatch):
+    """Rounding chooses between two equally good stumps, and all later ones follow from that."""
+    monkeypatch.setattr(AdaBoostClassifier, "tree", Stump)
+    rng = np.random.default_rng(0)
+    rates = 10 ** np.r_[rng.uniform(-4, 0, 5), rng.uniform(0, 1, 7)]
+    lines = shell(image_python, "-c", STUMPS_IN_THE_IMAGE, data, *rates).stdout.splitlines()
+    X, y, _ = load_data(data)
+    for rate, line in zip(rates, lines, strict=True):
+        stumps = AdaBoostClassifier(50, rate, random_state=0).fit(X, y).trees_
+        for ours, theirs in zip(stumps, json.loads(line), strict=True):
+            if ours.split != theirs:
+                assert LEAF not in (ours.split[0], theirs[0]), rate
+                after = [impurity_after(s, X, y, ours.weights) for s in (ours.split, theirs)]
+                assert after[0] == pytest.approx(after[1], rel=0, abs=1e-10), rate
+                break
