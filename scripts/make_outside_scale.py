@@ -101,8 +101,8 @@ def bbob_entry(spec: ProblemSpec) -> Entry:
         problem.start_study(0)
         shape = (BBOB_DRAWS, len(problem.api_config))
         draws.append(problem.losses(rng.uniform(-BOUND, BOUND, shape)))
-        # On some functions the centre is better than anything that a short search finds.
-        lowest.append(problem.losses(np.zeros((1, shape[1])))[0])
+        # On some functions the centre or a lucky draw beats all that a short search finds.
+        lowest += [problem.losses(np.zeros((1, shape[1])))[0], draws[-1].min()]
         if spec.data == LINEAR_SLOPE:
             lowest.append(np.log10(PRECISION))
         elif repeat < BBOB_SEARCHED_INSTANCES:
