@@ -56,7 +56,7 @@ class Soo(Optimizer):
         budget: int = 128,
         *,
         bamsoo: bool = False,
-        depth_power: float = 0.7,
+        depth_power: float = 0.8,
     ) -> None:
         super().__init__(api_config, seed, budget)
         if not isinstance(depth_power, Real) or not 0 <= float(depth_power) <= 1:
