@@ -47,7 +47,7 @@ def data_frames(make: Any) -> None:
 
     space = {**BRANCHING, "weight": {"type": "cat", "values": [None, "balanced"]}}
     points = Trial(make, space).suggest(8)
-    losses = np.ma.masked_array([[float(i)] for i in range(8)], mask=[1] + [0] * 7)
+    losses = np.ma.masked_array([[float(i)] for i in range(8)], mask=np.arange(8) == 0)
     trial = Trial(make, space, seed=1)
     trial.optimizer.observe(pd.DataFrame(points), losses)
     require(trial.optimizer.best == (points[1], 1.0), "the best point or its loss has changed")

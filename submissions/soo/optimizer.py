@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -59,7 +58,7 @@ class Soo(Optimizer):
         depth_power: float = 0.8,
     ) -> None:
         super().__init__(api_config, seed, budget)
-        if not isinstance(depth_power, Real) or not 0 <= float(depth_power) <= 1:
+        if not isinstance(depth_power, (int, float)) or not 0 <= depth_power <= 1:
             raise ValueError(f"depth_power must be a number from 0 to 1, got {depth_power!r}")
         self._bamsoo, self._depth_power = bamsoo, float(depth_power)
         self._columns = [
@@ -72,7 +71,7 @@ class Soo(Optimizer):
         self._depth, self._to_beat = 0, math.inf  # where the sweep stands
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_depth_power": 0.5, **state})  # the only limit that 0.1 had
+        self.__dict__.update({"_depth_power": 0.5, **state})  # the only limit that 0.1 had
 
     def propose(self, n: int) -> np.ndarray:
         self._collect_losses()
