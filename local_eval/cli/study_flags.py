@@ -87,6 +87,14 @@ def add_studies(parser: argparse.ArgumentParser, repeats: int) -> None:
         metavar="N",
         help="open each study with the same N random points for every optimizer",
     )
+    add(
+        "--untracked",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="PATTERN",
+        help="files or packages that your code reads, whose changes do not matter",
+    )
     add("--keep-going", action="store_true", help="even if your objective fails at every point")
     add_workers(parser)
     add_baseline(parser)
@@ -114,6 +122,7 @@ def make_plan(args: argparse.Namespace, optimizers: list[OptimizerSpec]) -> Plan
         eval_limit=args.eval_limit,
         initial=args.initial,
         keep_going=args.keep_going,
+        untracked=tuple(args.untracked),
     )
 
 

@@ -14,7 +14,7 @@ KIT_FOLDER = "bbokit"
 
 # A type; or [shape] for a list; or {key: shape} for a dict, in which ... stands for any key.
 _NUMBER = int | float
-_FILES = {"inputs": {...: list}, "outputs": [str]}
+_FILES = {"folder": str, "inputs": {...: list}, "outputs": [str]}
 _SHAPE = {
     "format": int,
     "settings": {...: _NUMBER},

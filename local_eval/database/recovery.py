@@ -25,5 +25,7 @@ def recover_manifest(manifest: dict[str, Any], root: Path, studies: Sequence[Stu
         for section in lost:
             entry = manifest[section].setdefault(names[section], first_entries[section])
             files = facts.get("files", {}).get(section, {})
+            if "folder" in files:
+                entry.setdefault("folder", files["folder"])
             entry.setdefault("inputs", {}).update(files.get("inputs", {}))
             entry.setdefault("outputs", []).extend(files.get("outputs", []))

@@ -7,13 +7,14 @@ Its name ends in a digest of all that the study was run with, so no other study 
 import contextlib
 import json
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from local_eval.database.manifest import KIT_FOLDER
 from local_eval.database.writer import cannot_write
 from local_eval.runner.events import Evaluated, Evaluation, Owner, Used
-from local_eval.usercode.inputs import Input
+from local_eval.usercode.inputs import Input, relocated
 from local_eval.usercode.tracker import Usage
 
 FORMAT = 1
@@ -30,8 +31,8 @@ class Journals:
         for path in self._folder.iterdir():
             self._found[path.name.partition("-")[0]].append(path)
 
-    def open(self, uuid: str, settings: str) -> "Journal":
-        journal = Journal(self._folder / f"{uuid}-{settings}.jsonl")
+    def open(self, uuid: str, settings: str, folders: dict[Owner, str]) -> "Journal":
+        journal = Journal(self._folder / f"{uuid}-{settings}.jsonl", folders)
         journal.load()
         return journal
 
@@ -44,8 +45,8 @@ class Journals:
 class Journal:
     """After ``load``, the attributes hold what an earlier attempt did."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, folders: dict[Owner, str]) -> None:
+        self._path, self._folders = path, folders
         self.evaluations: list[Evaluation] = []
         self.random_state: str | None = None
         self.usages: dict[Owner, Usage] = defaultdict(Usage)
@@ -67,7 +68,11 @@ class Journal:
         content: dict[str, Any]
         if isinstance(event, Used):
             usage = event.usage
-            content = {"owner": event.owner, "read": usage.read}
+            content = {
+                "owner": event.owner,
+                "folder": self._folders[event.owner],
+                "read": usage.read,
+            }
             content |= {key: sorted(getattr(usage, key)) for key in ("written", "fresh", "changed")}
         else:
             # A study that resumes, or that a cluster starts again, reports its beginning twice.
@@ -94,9 +99,11 @@ class Journal:
 
     def _take(self, content: dict[str, Any]) -> None:
         if "owner" in content:
-            read = {key: Input(*pair) for key, pair in content["read"].items()}
-            sets = (set(content[key]) for key in ("written", "fresh", "changed"))
-            self.usages[Owner(content["owner"])].add(Usage(read, *sets))
+            owner = Owner(content["owner"])
+            moved = partial(relocated, old_folder=content["folder"], folder=self._folders[owner])
+            read = {moved(key): Input(*pair) for key, pair in content["read"].items()}
+            sets = (set(map(moved, content[key])) for key in ("written", "fresh", "changed"))
+            self.usages[owner].add(Usage(read, *sets))
         else:
             evaluations = [Evaluation(**fields) for fields in content["evaluations"]]
             self.random_state = content["random_state"]

@@ -37,6 +37,7 @@ class Plan:
         time_limit, eval_limit: The seconds of an optimizer in a study, and of one evaluation.
         initial: How many random points open each study, the same for every optimizer.
         keep_going: Whether to go on with a user's problem whose evaluations all fail.
+        untracked: Patterns of the files and packages whose changes do not count.
     """
 
     optimizers: list[OptimizerSpec]
@@ -49,6 +50,7 @@ class Plan:
     eval_limit: float | None = None
     initial: int = 0
     keep_going: bool = False
+    untracked: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         names = [optimizer.stored_name for optimizer in self.optimizers]

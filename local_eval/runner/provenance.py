@@ -6,8 +6,9 @@ The manifest's entry of each has ``inputs``, the digest of all that its studies 
 
 import fnmatch
 import os
+import sys
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,28 +16,41 @@ from local_eval.database.manifest import read_manifest
 from local_eval.errors import UserError
 from local_eval.runner.events import Owner
 from local_eval.runner.plan import Plan, Task
-from local_eval.usercode.inputs import LISTING, Input, in_words, is_unchanged
+from local_eval.usercode.inputs import LISTING, MISSING, Input, in_words, is_unchanged, relocated
 from local_eval.usercode.tracker import Usage
 
+_MOST_ANNOUNCED = 5
 _MOST_OUTPUTS = 1000  # that an entry remembers; an objective may write a file an evaluation
 
 
-def changed_input(entry: dict[str, Any], folder: str) -> str | None:
-    """The first of an entry's inputs that is no longer as its studies found it, in words."""
+def changed_input(entry: dict[str, Any], folder: str, untracked: Sequence[str]) -> str | None:
+    """The first of an entry's inputs that is no longer as its studies found it, in words.
+
+    If the user's folder has moved, the entry follows it.
+    """
+    if entry.get("folder", folder) != folder:
+        old = entry["folder"]
+        entry["inputs"] = {relocated(k, old, folder): v for k, v in entry.get("inputs", {}).items()}
+        entry["outputs"] = [relocated(key, old, folder) for key in entry.get("outputs", ())]
+        entry["folder"] = folder
     inputs = {key: Input(*known) for key, known in entry.get("inputs", {}).items()}
-    return _first_changed(inputs, set(entry.get("outputs", ())), folder)
+    exempt = set(entry.get("outputs", ())) | _matching(inputs, untracked)
+    return _first_changed(inputs, exempt, folder)
 
 
 def has_same_inputs(plan: Plan, root: Path) -> bool:
     """Whether nothing has changed that the plan's studies in this database have read."""
     manifest = read_manifest(root)
-    subjects = [
-        (Owner.OPTIMIZER, each.stored_name, each.tracked_folder) for each in plan.optimizers
-    ]
-    subjects += [(Owner.PROBLEM, each.name, each.folder) for each in plan.problems]
     return not any(
-        changed_input(manifest[owner].get(name, {}), folder) for owner, name, folder in subjects
+        changed_input(manifest[owner].get(name, {}), folder, plan.untracked)
+        for (owner, name), folder in _subjects(plan).items()
     )
+
+
+def _subjects(plan: Plan) -> dict[tuple[Owner, str], str]:
+    """The folder of each optimizer and problem."""
+    optimizers = {(Owner.OPTIMIZER, o.stored_name): o.tracked_folder for o in plan.optimizers}
+    return optimizers | {(Owner.PROBLEM, p.name): p.folder for p in plan.problems}
 
 
 class Ledger:
@@ -45,9 +59,8 @@ class Ledger:
     def __init__(self, plan: Plan, manifest: dict[str, Any]) -> None:
         self._manifest = manifest
         self._outputs: dict[str, set[str]] = defaultdict(set)  # by folder
-        self._subjects = {
-            (Owner.OPTIMIZER, each.stored_name): each.tracked_folder for each in plan.optimizers
-        } | {(Owner.PROBLEM, each.name): each.folder for each in plan.problems}
+        self._subjects, self._untracked = _subjects(plan), plan.untracked
+        self._announced: set[str] = set()
         for (owner, name), folder in self._subjects.items():
             self._outputs[folder].update(manifest[owner][name].get("outputs", ()))
 
@@ -72,7 +85,7 @@ class Ledger:
     def is_current(self, task: Task, owner: Owner, usage: Usage) -> bool:
         """Whether an unfinished study would find again what it has read."""
         folder = self._subjects[owner, _name(task, owner)]
-        outputs = self._outputs[folder] | usage.written
+        outputs = self._exempt(folder, usage)
         return not usage.changed - outputs and not _first_changed(usage.read, outputs, folder)
 
     def admit(self, task: Task, usages: dict[Owner, Usage]) -> dict[str, Any]:
@@ -83,15 +96,31 @@ class Ledger:
         additions = {owner: self._additions(task, owner, usage) for owner, usage in usages.items()}
         for owner, new in additions.items():
             entry = self._manifest[owner][_name(task, owner)]
+            entry["folder"] = new["folder"]
             entry.setdefault("inputs", {}).update(new["inputs"])
             entry.setdefault("outputs", []).extend(new["outputs"])
-        return {owner.value: new for owner, new in additions.items() if any(new.values())}
+        return {
+            owner.value: new for owner, new in additions.items() if new["inputs"] or new["outputs"]
+        }
+
+    def _exempt(self, folder: str, usage: Usage) -> set[str]:
+        used = [*usage.read, *usage.fresh, *usage.changed]
+        return self._outputs[folder] | usage.written | _matching(used, self._untracked)
+
+    def _announce(self, name: str, outputs: set[str], usage: Usage) -> None:
+        """A file that was there to be read, and is then written, may hold data as well."""
+        found = {key for key, known in usage.read.items() if known.digest != MISSING}
+        for key in sorted(outputs & (found | usage.changed) - self._announced):
+            if not key.startswith(LISTING) and len(self._announced) < _MOST_ANNOUNCED:
+                self._announced.add(key)
+                note = f"note: {name} both reads and writes {key}, so edits to it go unnoticed"
+                print(note, file=sys.stderr)
 
     def _additions(self, task: Task, owner: Owner, usage: Usage) -> dict[str, Any]:
         name = _name(task, owner)
         entry, folder = self._manifest[owner][name], self._subjects[owner, name]
         known = {key: Input(*pair) for key, pair in entry.get("inputs", {}).items()}
-        outputs = self._outputs[folder] | usage.written
+        outputs = self._exempt(folder, usage)
         outputs |= _outputs_among(usage.read, outputs | usage.fresh)
         differing = {
             key for key in known.keys() & usage.read if known[key][0] != usage.read[key][0]
@@ -100,12 +129,16 @@ class Ledger:
             raise UserError(
                 f"{in_words(changed[0])}, which {name} reads, is not the same in all studies, so "
                 "the run has stopped. If you have changed it, restore it and run the same command "
-                "to resume, or start anew in another --out"
+                "to resume, or start anew in another --out. If your code writes it, name it "
+                "after --untracked"
             )
         remembered = entry.get("outputs", [])
         written = (usage.written | (outputs & usage.read.keys())) - set(remembered)
+        written -= _matching(written, self._untracked)
+        self._announce(name, written, usage)
         lasting = [key for key in sorted(written) if _lasts(key, folder)]
         return {
+            "folder": folder,
             "inputs": {
                 key: list(found)
                 for key, found in usage.read.items()
@@ -119,8 +152,18 @@ def _name(task: Task, owner: Owner) -> str:
     return task.optimizer.stored_name if owner is Owner.OPTIMIZER else task.problem.name
 
 
+def _matching(keys: Iterable[str], patterns: Sequence[str]) -> set[str]:
+    """The keys that a pattern of ``--untracked`` names, in full or by their last part."""
+    return {
+        key
+        for key in (keys if patterns else ())
+        for name in (key.split(":")[-1], os.path.basename(key))
+        if any(name == pattern or fnmatch.fnmatch(name, pattern) for pattern in patterns)
+    }
+
+
 def _lasts(key: str, folder: str) -> bool:
-    return key.startswith(LISTING) or os.path.isfile(os.path.join(folder, key))
+    return key.startswith(LISTING) or os.path.exists(os.path.join(folder, key))
 
 
 def _outputs_among(keys: Iterable[str], outputs: set[str]) -> set[str]:

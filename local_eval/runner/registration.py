@@ -101,7 +101,7 @@ class _Registration:
         if not _is_version(optimizer, entries[name]):
             reason = f"holds results of {optimizer.label}, whose code or options have changed"
             raise self._refusal(reason, mend)
-        if changed := changed_input(entries[name], optimizer.tracked_folder):
+        if changed := changed_input(entries[name], optimizer.tracked_folder, self._plan.untracked):
             reason = f"holds results of {optimizer.label}, which read {changed}; that has changed"
             raise self._refusal(reason, mend)
 
@@ -120,9 +120,11 @@ class _Registration:
         entry |= {"bayesmark": problem.model in MODEL_NAMES, "tags": list(problem.tags)}
         if "code" in entry and entry["version"] != identity["version"]:
             raise self._changed(problem)
-        if changed := changed_input(entry, problem.folder):
+        if changed := changed_input(entry, problem.folder, self._plan.untracked):
             reason = f"holds results on {problem.name}, which read {changed}; that has changed"
-            raise self._refusal(reason, "restore it")
+            raise self._refusal(
+                reason, "restore it, name it after --untracked if it does not matter"
+            )
         if problem.folder and entry.get("version") == identity["version"]:
             entry |= identity  # a user's objective may be too slow or too noisy to replay
         return all(entry.get(key) == value for key, value in identity.items())

@@ -143,7 +143,8 @@ class Run:
             self.plan.schedule(problem),
             self.plan.settings,
         )
-        journal = self._journals.open(task.uuid, settings[:12])
+        folders = {Owner.OPTIMIZER: task.optimizer.tracked_folder, Owner.PROBLEM: problem.folder}
+        journal = self._journals.open(task.uuid, settings[:12], folders)
         for owner, usage in journal.usages.items():
             self._ledger.note_outputs(task, owner, usage)
         if not all(self._ledger.is_current(task, *pair) for pair in journal.usages.items()):

@@ -57,6 +57,7 @@ def source_files(folder: Path, leave_out: Path | None = None) -> dict[str, bytes
         and not _is_an_upload(name, content)
         and not (leave_out and (folder / name).resolve() == leave_out.resolve())
     }
+    files = sources.shared_files_used_by(folder, files) | files
     return downgraded(carried_files(files) | files)
 
 

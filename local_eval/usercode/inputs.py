@@ -55,8 +55,22 @@ def read_input(key: str, folder: str) -> Input:
         return Input(MISSING)
 
 
+def relocated(key: str, old_folder: str, folder: str) -> str:
+    """The key of a file outside a folder that has moved: its place, if it has moved along."""
+    prefix = LISTING if key.startswith(LISTING) else ""
+    path = key.removeprefix(prefix)
+    if old_folder == folder or not os.path.isabs(path):
+        return key
+    moved = os.path.normpath(os.path.join(folder, os.path.relpath(path, old_folder)))
+    return prefix + moved if os.path.exists(os.path.dirname(moved) if prefix else moved) else key
+
+
 def in_words(key: str) -> str:
-    for prefix, words in ((PACKAGE, "the package"), (LISTING, "the set"), (MODULE, "the module")):
+    for prefix, words in (
+        (PACKAGE, "the package"),
+        (LISTING, "the set of files"),
+        (MODULE, "the module"),
+    ):
         if key.startswith(prefix):
             return f"{words} {key.removeprefix(prefix)}"
     return key
@@ -99,12 +113,19 @@ def _package_digest(package: str) -> str:
     return _short(digest.digest())
 
 
-def _listing_digest(pattern: str) -> str:
-    folder, names = os.path.split(pattern)
+def listed_names(pattern: str) -> list[str] | None:
+    """``None`` if the folder is missing. Hidden files and bytecode do not count."""
+    folder, wanted = os.path.split(pattern)
     try:
-        return _short(ascii(sorted(fnmatch.filter(os.listdir(folder), names))).encode())
+        names = fnmatch.filter(os.listdir(folder), wanted)
     except OSError:
-        return MISSING
+        return None
+    return sorted(name for name in names if not name.startswith((".", "__pycache__")))
+
+
+def _listing_digest(pattern: str) -> str:
+    names = listed_names(pattern)
+    return MISSING if names is None else _short(ascii(names).encode())
 
 
 def _short(content: bytes) -> str:

@@ -74,6 +74,24 @@ def files_imported_by(entry: Path) -> dict[str, bytes]:
     return _import_closure(entry.parent, imported_modules(source)) | {entry.name: source}
 
 
+def users_project(folder: Path) -> Path | None:
+    """The folder above a user's own ``submissions``, if ``folder`` is one of those."""
+    parent = folder.resolve().parent
+    return parent.parent if parent.name == "submissions" and parent.parent != KIT_ROOT else None
+
+
+def shared_files_used_by(folder: Path, files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """What the files of ``folder`` import from the user's own ``submissions`` around it."""
+    project = users_project(folder)
+    if project is None:
+        return {}
+    sources = (source for name, source in files.items() if name.endswith(".py"))
+    modules = [module for source in sources for module in imported_modules(source)]
+    found = _import_closure(project, modules, ("submissions",))
+    # Where the kit has a method of the same name, that is the one which a worker imports.
+    return {name: found[name] for name in found if not (KIT_ROOT / name).exists()}
+
+
 def kit_files(
     modules: Iterable[str], packages: tuple[str, ...] = _OPTIMIZER_PACKAGES
 ) -> dict[str, bytes]:

@@ -7,11 +7,15 @@ scripts are traced too. That is also why this module imports so little.
 
 import contextlib
 import enum
+import functools
+import genericpath
 import json
 import os
+import pathlib
+import re
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.util import source_from_cache
 from typing import Any
 
@@ -31,7 +35,9 @@ class Access(enum.Enum):
 _CREATES = os.O_WRONLY | os.O_APPEND | os.O_TRUNC | os.O_EXCL
 _SCRIPTS = (".py", ".sh", ".R", ".jl", ".js", ".pl", ".rb", ".m")
 _PYTHON = ("python3", "python2")  # the interpreter itself is no input
-_MAX_WORDS = 200  # of a command line, which are tried as the names of files
+_WORD = re.compile(r"""[^\s;&|<>()'"=]+""")  # of a shell's command line
+_MAX_WORDS = 1000  # of a command line or a shell script, which are tried as the names of files
+_SCRIPT_CHARACTERS, _SCRIPT_DEPTH = 20_000, 2
 
 _trace: str | None = None
 _noted: dict[tuple[Access, str], Stamp | None] = {}
@@ -39,12 +45,12 @@ _installed = False
 
 
 def in_site_packages(path: str) -> bool:
-    return "/site-packages/" in path or "/dist-packages/" in path
+    return "/site-packages/" in f"{path}/" or "/dist-packages/" in f"{path}/"
 
 
 def is_installed(path: str) -> bool:
     """Whether it is a file of Python itself or of an installed package."""
-    return in_site_packages(path) or path.startswith(_STANDARD_LIBRARY)
+    return in_site_packages(path) or f"{path}/".startswith(_STANDARD_LIBRARY)
 
 
 def stamp(path: str) -> Stamp | None:
@@ -62,6 +68,7 @@ def start(trace: str) -> None:
     global _trace, _installed
     if not _installed:
         sys.addaudithook(_on_event)  # a hook cannot be removed again
+        _note_absences()
         _installed = True
     _noted.clear()
     _trace = os.environ[VARIABLE] = trace
@@ -98,15 +105,62 @@ def _listed(path: Any) -> None:
         _note(Access.LIST, path or ".")
 
 
-def _started(program: Any, command: Any, folder: Any = None, *rest: Any) -> None:
-    """Another program cannot be traced, but its command line names most of its files."""
+def _started(program: Any, command: Any, folder: Any = None, environment: Any = None) -> None:
+    """Only Python can be traced, but a command line names most of another program's files."""
+    if isinstance(environment, dict) and _trace:
+        environment.setdefault(VARIABLE, _trace)
     parts = [command] if isinstance(command, str | bytes | os.PathLike) else command
-    words = [word for part in parts for word in (os.fsdecode(part), *os.fsdecode(part).split())]
-    for word in list(dict.fromkeys(words))[:_MAX_WORDS]:
-        path = os.path.join(os.fsdecode(folder or ""), word.rpartition("=")[2])
-        if stamp(path) and not os.path.basename(os.path.realpath(path)).startswith(_PYTHON):
-            is_code = path.endswith(_SCRIPTS) or os.access(path, os.X_OK)
-            _note(Access.READ if is_code else Access.UPDATE, path)
+    words = [word for part in map(os.fsdecode, parts) for word in (part, *_WORD.findall(part))]
+    _note_words(words, os.fsdecode(folder or ""), _SCRIPT_DEPTH)
+
+
+def _note_words(words: list[str], folder: str, depth: int) -> None:
+    for previous, word in zip(["", *words], words[:_MAX_WORDS]):
+        path = os.path.join(folder, word)
+        if previous == "cd" and os.path.isdir(path):
+            folder = path
+        if not stamp(path) or os.path.basename(os.path.realpath(path)).startswith(_PYTHON):
+            continue
+        is_code = path.endswith(_SCRIPTS) or os.access(path, os.X_OK)
+        _note(Access.READ if is_code else Access.UPDATE, path)
+        if depth and path.endswith(".sh"):
+            with open(path, errors="replace") as script:
+                _note_words(_WORD.findall(script.read(_SCRIPT_CHARACTERS)), folder, depth - 1)
+
+
+def _connected(database: Any) -> None:
+    name = os.fsdecode(database)
+    if name.startswith("file:"):
+        from urllib.parse import unquote, urlsplit
+
+        name = unquote(urlsplit(name).path)
+    _note(Access.UPDATE, name)
+
+
+def _made_folder(path: Any, mode: int, parent: int) -> None:
+    if parent == -1 and not os.path.isdir(path):
+        _note(Access.WRITE, path)
+
+
+def _note_absences() -> None:
+    """Code that asks whether a file exists depends on its absence, and no audit event tells."""
+
+    def noting(test: Callable[..., bool]) -> Callable[..., bool]:
+        @functools.wraps(test)
+        def noted(path: Any, *arguments: Any, **options: Any) -> bool:
+            exists = test(path, *arguments, **options)
+            if not exists:
+                _on_event("open", (path, None, os.O_RDONLY))
+            return exists
+
+        return noted
+
+    for name in ("exists", "isfile"):
+        test = noting(getattr(genericpath, name))
+        setattr(genericpath, name, test)  # where pickle looks for it
+        setattr(os.path, name, test)
+    for name in ("exists", "is_file"):
+        setattr(pathlib.Path, name, noting(getattr(pathlib.Path, name)))
 
 
 _HANDLERS: dict[str, Any] = {
@@ -117,7 +171,8 @@ _HANDLERS: dict[str, Any] = {
     "os.scandir": _listed,
     "import": lambda name, compiled_file, *rest: _note(Access.READ, compiled_file),
     "ctypes.dlopen": lambda path: _note(Access.READ, path),
-    "sqlite3.connect": lambda path: _note(Access.UPDATE, path),
+    "sqlite3.connect": _connected,
+    "os.mkdir": _made_folder,
     "subprocess.Popen": _started,
     "os.system": lambda command: _started(None, command),
 }
@@ -129,7 +184,7 @@ def _note(access: Access, name: Any) -> None:
     path = os.path.abspath(os.fsdecode(name))
     if path == _trace or is_installed(path):
         return
-    if os.path.basename(os.path.dirname(path)) == "__pycache__":
+    if "__pycache__" in path.split(os.sep)[-2:]:
         if access is not Access.READ:
             return
         path = _source_of(path)

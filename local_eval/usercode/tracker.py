@@ -4,6 +4,8 @@ import ast
 import contextlib
 import json
 import os
+import re
+import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,14 +18,16 @@ from local_eval.usercode.tracing import Access, Stamp, stamp
 # Compiled libraries open files of these kinds themselves, which leaves no audit event. So the
 # names in the user's source stand in for reads, and a change during a study stands for a write.
 _READ_UNSEEN = (".h5", ".hdf5", ".nc", ".parquet", ".feather", ".arrow", ".onnx", ".safetensors")
-_WRITTEN_UNSEEN = (".h5", ".hdf5", ".pt", ".pth", ".ckpt", ".keras", ".safetensors", ".model")
+_WRITTEN_UNSEEN = re.compile(r"\.(h5|hdf5|pt|pth|ckpt|keras|safetensors|model)\b|checkpoint")
 
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/run/", "/bin/", "/sbin/", "/lib/", "/lib64/")
 _SYSTEM += ("/usr/bin/", "/usr/sbin/", "/usr/lib/", "/usr/lib64/", "/usr/share/")
-_CACHES = tuple(os.path.expanduser(f"~/{name}/") for name in (".cache", ".config"))
+_CACHES = tuple(os.path.expanduser(f"~/{name}/") for name in (".cache", ".config/matplotlib"))
 _KIT = tuple(f"{sources.KIT_ROOT / name}/" for name in ("bbokit", "submissions", "local_eval"))
 # An upgrade of the kit may replace these. The manifest lists their versions.
 _KIT_STACK = {"bayesmark", "bbokit", "local_eval", "numpy", "scipy", "submissions"}
+
+_MOST_WATCHED_LISTINGS, _MOST_WATCHED_NAMES = 20, 500  # they are listed after each evaluation
 
 
 @dataclass
@@ -68,6 +72,7 @@ class Tracker:
         self._all, self._news = Usage(), Usage()
         self._watched: dict[str, Stamp | None] = {}
         self._listed: set[str] = set()
+        self._listings: dict[str, list[str] | None] = {}  # the names first found, by key
 
     def close(self) -> None:
         self._file.close()
@@ -83,13 +88,15 @@ class Tracker:
                 self._wrote(path)
             elif access is Access.LIST:
                 self._listed.add(path)
+                self._list(path)
         for access, path, then in notes:
             if access in (Access.READ, Access.UPDATE):
-                watch = access is Access.UPDATE or path.endswith(_WRITTEN_UNSEEN)
+                watch = access is Access.UPDATE or _may_be_written_unseen(path)
                 self._read(path, tuple(then) if then else None, watch)
         for path, then in list(self._watched.items()):
             if stamp(path) != then:
                 self._wrote(path)
+        self._watch_listings()
         news, self._news = self._news, Usage()
         self._all.add(news)
         return news
@@ -111,16 +118,16 @@ class Tracker:
         key, is_code = self._key(path), path.endswith(".py")
         if key in self._all.written or key in self._news.written:
             return
-        if watch:
+        if watch and (then or not os.path.isabs(key)):
             self._watched.setdefault(path, then)
         if then is None:
             # A file that was looked for in vain, such as optional settings, may appear later.
-            if not is_code and not os.path.isabs(key) and not os.path.lexists(path):
+            if not is_code and not os.path.isabs(key) and not os.path.isdir(path):
+                self._watched.setdefault(path, None)
                 self._record(key, Input(inputs.MISSING))
             return
         is_known = key in self._all.read or key in self._news.read
-        _, written_at, _ = then
-        if not is_code and not is_known and written_at > self._began:
+        if not is_code and not is_known and self._is_fresh(then):
             self._news.fresh.add(key)
             return
         found = inputs.read_input(key, self._folder)
@@ -141,12 +148,45 @@ class Tracker:
             self._news.changed.add(key)
         return known is None
 
+    def _is_fresh(self, found: Stamp) -> bool:
+        _, written_at, changed_at = found
+        return min(written_at, changed_at) > self._began
+
+    def _is_crowded(self, folder: str) -> bool:
+        """Whether it holds much else, as the user's own folder and those above it do."""
+        return Path(self._folder).is_relative_to(folder) or folder == tempfile.gettempdir()
+
+    def _list(self, folder: str) -> None:
+        key = f"{inputs.LISTING}{self._key(folder)}/*"
+        if self._is_crowded(folder) or key in self._listings:
+            return
+        if os.path.isdir(folder) and os.stat(folder).st_ctime_ns > self._began:
+            self._news.written.add(key)
+        else:
+            self._record_listing(key)
+
+    def _record_listing(self, key: str) -> None:
+        if key not in self._listings:
+            self._listings[key] = self._names(key)
+            self._record(key, inputs.read_input(key, self._folder))
+
+    def _watch_listings(self) -> None:
+        """A folder in which checkpoints appear is an output."""
+        for key, names in list(self._listings.items())[:_MOST_WATCHED_LISTINGS]:
+            if key not in self._all.written and len(names or ()) < _MOST_WATCHED_NAMES:
+                new = set(self._names(key) or ()) - set(names or ())
+                if any(map(_may_be_written_unseen, new)):
+                    self._news.written.add(key)
+
+    def _names(self, key: str) -> list[str] | None:
+        return inputs.listed_names(os.path.join(self._folder, key.removeprefix(inputs.LISTING)))
+
     def _read_listing(self, path: str) -> None:
-        """Code that lists a folder and reads a file there would read its like too."""
+        """Code that lists a crowded folder and reads a file there would read its like too."""
         folder, suffix = os.path.dirname(path), os.path.splitext(path)[1]
         key = f"{inputs.LISTING}{self._key(folder)}/*{suffix}"
-        if folder in self._listed and key not in self._all.read and key not in self._news.read:
-            self._record(key, inputs.read_input(key, self._folder))
+        if folder in self._listed and self._is_crowded(folder):
+            self._record_listing(key)
 
     def _read_code(self, path: str, found: Input) -> None:
         if os.path.isabs(self._key(path)):
@@ -157,17 +197,26 @@ class Tracker:
             if inputs.installed_place(package):
                 key = inputs.PACKAGE + package
                 self._record(key, inputs.read_input(key, self._folder))
-        for name in _strings(source):
-            for base in {self._folder, os.path.dirname(path)}:
+        strings = _strings(source)
+        names = [s for s in strings if s.endswith(_READ_UNSEEN) or _may_be_written_unseen(s)]
+        bases = {self._folder, os.path.dirname(path)} if names else set()
+        # A path is often joined from the name of a folder and that of a file.
+        bases |= set(filter(os.path.isdir, (os.path.join(b, s) for b in bases for s in strings)))
+        for name in names:
+            for base in bases:
                 self._named(os.path.normpath(os.path.join(base, name)))
 
     def _named(self, path: str) -> None:
         current = stamp(path)
-        if path.endswith(_WRITTEN_UNSEEN):
-            is_fresh = current is not None and current[1] > self._began
-            self._watched.setdefault(path, None if is_fresh else current)
+        if _may_be_written_unseen(path):
+            self._watched.setdefault(path, None if current and self._is_fresh(current) else current)
         if path.endswith(_READ_UNSEEN) and current:
             self._read(path, current, watch=False)
+
+
+def _may_be_written_unseen(path: str) -> bool:
+    name = os.path.basename(path)
+    return bool(_WRITTEN_UNSEEN.search(name)) and not name.endswith(".py")
 
 
 def _import_path(path: Path) -> str:
@@ -179,9 +228,8 @@ def _import_path(path: Path) -> str:
 
 
 def _strings(source: bytes) -> set[str]:
-    """The string constants that look like the names of files of the unseen kinds."""
+    """The string constants that could be paths."""
     with contextlib.suppress(SyntaxError):
         constants = [n.value for n in ast.walk(parse(source)) if isinstance(n, ast.Constant)]
-        suffixes = _READ_UNSEEN + _WRITTEN_UNSEEN
-        return {text for text in constants if isinstance(text, str) and text.endswith(suffixes)}
+        return {text for text in constants if isinstance(text, str) and text.isprintable()}
     return set()

@@ -79,6 +79,8 @@ def test_categories_arrive_as_declared_and_any_real_scalar_is_a_loss(cli, task, 
         def objective(p):
             (index,) = [i for i, kind in enumerate(KINDS) if kind is p["kind"]]
             assert ("width" in p) == (index in (0, 5))
+            assert KINDS[1] == [100]
+            KINDS[1].append(1)
             return FORMS[index % len(FORMS)](index)
     """)
     plain("mine")
@@ -125,6 +127,19 @@ def test_no_state_passes_from_study_to_study(cli, task):
     cli(f"{RUN} -n 2 -p 2 -r 2 --out db")
     first, second = losses("db").values()
     assert first == second and np.floor(first).tolist() == [[2, 4], [6, 8]]
+
+
+@pytest.mark.slow
+def test_torch_is_seeded_alike_for_every_optimizer(cli, task):
+    task("""
+        import torch
+        OFFSET = torch.rand(1)
+        def objective(p):
+            return OFFSET + torch.rand(1, requires_grad=True)
+    """)
+    cli("run turbo --objective task.py -n 1 -p 2 --jobs 1 --out db")
+    first, second = losses("db").values()
+    assert first == second and first[0][0] != first[0][1] and np.isfinite(first).all()
 
 
 def test_an_objective_that_always_fails_stops_the_run_and_stores_nothing(cli, task, monkeypatch):

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
 import textwrap
@@ -58,7 +59,7 @@ def test_the_tracker_sees_reads_of_every_kind_and_no_output(usage_of):
         open("train.log", "a").close()
     """)
     assert set(usage.read) == {
-        *("main.py", "a.txt", "data/1.csv", "data/2.csv", "files:data/*.csv", "lazy.py"),
+        *("main.py", "a.txt", "data/1.csv", "data/2.csv", "files:data/*", "lazy.py"),
         *("big.h5", "optional.cfg", "run.sh", "package:joblib"),
     }
     assert usage.written == {"state.json", "state.tmp", "train.log"} and usage.fresh == {"result"}
@@ -69,7 +70,45 @@ def test_the_tracker_sees_reads_of_every_kind_and_no_output(usage_of):
     write({"a.txt": "1", "lazy.py": "# a comment\n", "unread.csv": "2", "data/notes.md": "2"})
     assert changed() == set()
     write({"a.txt": "2", "data/3.csv": "", "optional.cfg": ""})
-    assert changed() == {"a.txt", "files:data/*.csv", "optional.cfg"}
+    assert changed() == {"a.txt", "files:data/*", "optional.cfg"}
+
+
+def test_the_tracker_follows_folders_shells_and_databases(usage_of):
+    write({"data/cat/1.txt": "", "late.txt": "", "pq/t.parquet": "", "helper.py": ""})
+    write({"sim/run.sh": "cat 'model.cfg'; echo 1 >> history", "sim/model.cfg": ""})
+    write({"sim/history": "", "train.py": "import helper", "best.pth.tar": "", "runs/0/log": ""})
+    os.utime("late.txt", (2**32, 2**32))
+    sqlite3.connect("a b.db").execute("create table t (x)").connection.close()
+    usage = usage_of("""
+        import glob, os, pathlib, sqlite3, subprocess, sys
+        glob.glob("data/*/*.txt"), open("late.txt").read(), pathlib.Path("pq") / "t.parquet"
+        os.path.exists("local.cfg"), pathlib.Path("other.cfg").is_file()
+        open("sim/history").read(); subprocess.run('cd sim && sh "run.sh"', shell=True)
+        subprocess.run([sys.executable, "train.py"], env={})
+        sqlite3.connect("file:a%20b.db?mode=ro", uri=True)
+        open("best.pth.tar").read()
+        os.posix_spawn("/bin/sh", ["sh", "-c", "echo 1 > best.pth.tar"], {}); os.wait()
+        os.mkdir(f"runs/{len(os.listdir('runs'))}")
+    """)
+    assert set(usage.read) - usage.written == {
+        *("main.py", "files:data/*", "files:data/cat/*", "late.txt", "pq/t.parquet", "a b.db"),
+        *("local.cfg", "other.cfg", "sim/run.sh", "sim/model.cfg", "train.py", "helper.py"),
+    }
+    assert usage.written == {"sim/history", "best.pth.tar", "runs/1", "files:runs/*"}
+
+
+def test_files_near_a_package_follow_a_copy_of_the_project(cli, refused, monkeypatch):
+    task = f"from .model import K\n{UNIT}objective = lambda p: K"
+    model = "K = float(open(__file__.replace('work/model.py', 'k.txt')).read())"
+    write({"a/work/task.py": task, "a/work/model.py": model})
+    write({"a/work/__init__.py": "", "a/k.txt": "1"})
+    monkeypatch.chdir("a")
+    cli(f"{RUN} --out db")
+    monkeypatch.chdir(shutil.copytree(".", "../b"))
+    write({"k.txt": "2"})
+    assert "b/k.txt" in refused(f"{RUN} --out db")
+    cli(f"{RUN} --out db -r 2 --untracked k.txt")
+    assert list(losses("db").values()) == [[[1, 1]], [[2, 2]]]
 
 
 def test_an_edit_to_a_package_of_the_objective_is_a_change(cli, refused, monkeypatch, tmp_path):

@@ -9,7 +9,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from databases import finished, logs, losses, wait_for
+from databases import finished, logs, losses, points, wait_for
 
 from local_eval.cli.main import main
 from local_eval.database import writer
@@ -295,3 +295,16 @@ def test_the_optimizer_is_what_the_main_block_hands_to_bayesmark(cli, plain):
     cli(f"run plain late {SMALL} --jobs 1 --out db")
     found = {name: value for (name, *_), value in losses("db").items()}
     assert found["late"] == found["plain"]
+
+
+def test_a_users_own_submissions_package_runs_and_packs_beside_the_kits(cli, plain, monkeypatch):
+    plain("submissions/mine", head="from submissions.common import W\n", suggest="X[0]['x00'] = W")
+    Path("submissions/__init__.py").write_text("")
+    Path("submissions/common.py").write_text("W = 1.5\n")
+    cli("pack submissions/mine -o mine.zip")
+    cli(f"run submissions/mine soo mine.zip:as=zip {SMALL} --jobs 1 --out db")
+    found = points("db")
+    assert found["mine", 0] == found["zip", 0] and found["mine", 0][0]["x00"] == 1.5
+    monkeypatch.setenv("PYTHONPATH", os.getcwd())
+    cli(f"run soo {SMALL} --jobs 1 --out again")
+    assert points("again")["soo", 0] == found["soo", 0]

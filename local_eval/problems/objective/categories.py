@@ -27,9 +27,21 @@ class Categories:
             is_listed = isinstance(values, list | tuple | range | np.ndarray)
             if entry.get("type") in ("cat", "ordinal") and is_listed and not _are_plain(values):
                 self._objects[name] = _labelled(values)
+        self._containers = [
+            (value, value.copy())
+            for objects in self._objects.values()
+            for value in objects.values()
+            if type(value) in (list, dict)
+        ]
         self.api_config = {name: self._entry(name, entry) for name, entry in declared.items()}
 
     def as_declared(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        for container, contents in self._containers:  # an earlier evaluation may have changed it
+            container.clear()
+            if isinstance(container, list):
+                container.extend(contents)
+            else:
+                container.update(contents)
         return {
             name: self._objects[name][value] if name in self._objects else value
             for name, value in point.items()

@@ -5,8 +5,10 @@ The runner gives each study a new process for it, so this module imports little.
 
 import atexit
 import contextlib
+import importlib
 import math
 import random
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ import numpy as np
 from local_eval.errors import UserError
 from local_eval.problems.base import SEED_LIMIT, Outcome, Problem, ProblemSpec
 from local_eval.problems.objective.categories import Categories
+from local_eval.usercode import sources
 from local_eval.usercode.importing import imported
 
 # Data that the file draws as it is imported must be the same in every study.
@@ -29,8 +32,12 @@ class UserObjective(Problem):
     def __init__(self, spec: ProblemSpec) -> None:
         self._folder = spec.folder
         _latest.close()
+        path = Path(spec.folder, spec.path)
+        if _imports_torch(path):
+            with contextlib.suppress(ImportError):
+                importlib.import_module("torch")  # early, so that it can be seeded
         with _seeded(_IMPORT_SEED):
-            module = _latest.enter_context(imported(Path(spec.folder, spec.path)))
+            module = _latest.enter_context(imported(path, in_package=True))
         if not hasattr(module, "api_config") or not callable(getattr(module, "objective", None)):
             raise UserError(f"{spec.path} must define api_config and objective(params)")
         self._objective = module.objective
@@ -56,6 +63,12 @@ class UserObjective(Problem):
         return Outcome(loss, generalization)
 
 
+def _imports_torch(path: Path) -> bool:
+    files = sources.files_imported_by(path).values()
+    modules = (module for source in files for module in sources.imported_modules(source))
+    return any(module.partition(".")[0] == "torch" for module in modules)
+
+
 def _real(value: Any) -> float:
     if isinstance(value, float | int | np.floating | np.integer):
         return float(value)
@@ -69,8 +82,13 @@ def _seeded(seed: int) -> Iterator[None]:
     python_state, numpy_state = random.getstate(), np.random.get_state()
     random.seed(seed)
     np.random.seed(seed)
+    if torch := sys.modules.get("torch"):
+        torch_state = torch.get_rng_state()
+        torch.manual_seed(seed)
     try:
         yield
     finally:
         random.setstate(python_state)
         np.random.set_state(numpy_state)
+        if torch:
+            torch.set_rng_state(torch_state)
