@@ -64,7 +64,8 @@ def dump_state(rng: np.random.RandomState) -> str:
 
 
 def load_state(rng: np.random.RandomState, state: str) -> None:
-    rng.set_state(("MT19937", *np.frombuffer(base64.b64decode(state), _STATE)[0].item()))
+    key, position, has_gauss, gauss = np.frombuffer(base64.b64decode(state), _STATE)[0].item()
+    rng.set_state(("MT19937", key, position, has_gauss, gauss))
 
 
 _problem: Problem  # of a process that an isolated evaluator has started

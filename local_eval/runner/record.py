@@ -76,7 +76,7 @@ class _Account:
     def record(self, output: str) -> Record:
         total = math.prod(self._shape)
         done = self._heavy[:total]
-        facts = {
+        facts: dict[str, Any] = {
             "parameters": len(self._api_config),
             "status": self.status.value,
             "cpu_seconds": self._cpu_seconds,

@@ -18,7 +18,7 @@ from local_eval.runner.spaces import ShownSpace
 from local_eval.usercode.tracker import Tracker
 
 _MAX_LIGHT_RUNS = 50  # for each heavy run of the schedule
-_REPORT_SECONDS = 0.05  # quicker evaluations of a built-in problem are reported together
+_REPORT_SECONDS = 0.5  # quicker evaluations of a built-in problem are reported together
 
 
 class Seeds(NamedTuple):

@@ -82,7 +82,9 @@ def installed_place(package: str) -> Path | None:
         spec = importlib.util.find_spec(package)
     except (ImportError, ValueError):
         return None
-    place = spec and next(iter(spec.submodule_search_locations or [spec.origin]), None)
+    if spec is None:
+        return None
+    place = next(iter(spec.submodule_search_locations or ()), spec.origin)
     return Path(place) if place and in_site_packages(place) else None
 
 

@@ -116,7 +116,8 @@ def _import_closure(
     root: Path, modules: Iterable[str], packages: tuple[str, ...] | None = None
 ) -> dict[str, bytes]:
     found: dict[str, bytes] = {}
-    queue, tried = list(modules), set()
+    tried: set[str] = set()
+    queue = list(modules)
     while queue:
         module = queue.pop()
         if packages and not any(f"{module}.".startswith(f"{name}.") for name in packages):

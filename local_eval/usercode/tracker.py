@@ -20,8 +20,10 @@ from local_eval.usercode.tracing import Access, Stamp, stamp
 _READ_UNSEEN = (".h5", ".hdf5", ".nc", ".parquet", ".feather", ".arrow", ".onnx", ".safetensors")
 _WRITTEN_UNSEEN = re.compile(r"\.(h5|hdf5|pt|pth|ckpt|keras|safetensors|model)\b|checkpoint")
 
-_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/run/", "/bin/", "/sbin/", "/lib/", "/lib64/")
-_SYSTEM += ("/usr/bin/", "/usr/sbin/", "/usr/lib/", "/usr/lib64/", "/usr/share/")
+_SYSTEM = (
+    *("/proc/", "/sys/", "/dev/", "/etc/", "/run/", "/bin/", "/sbin/", "/lib/", "/lib64/"),
+    *("/usr/bin/", "/usr/sbin/", "/usr/lib/", "/usr/lib64/", "/usr/share/"),
+)
 _CACHES = tuple(os.path.expanduser(f"~/{name}/") for name in (".cache", ".config/matplotlib"))
 _KIT = tuple(f"{sources.KIT_ROOT / name}/" for name in ("bbokit", "submissions", "local_eval"))
 # An upgrade of the kit may replace these. The manifest lists their versions.
