@@ -27,7 +27,8 @@ def scan(problems: list[SklearnProblem], n_rates: int) -> np.ndarray:
     first.start_study(0)
     smallest, largest = first.api_config["n_estimators"]["range"]
     sizes = range(smallest, largest + 1, SIZE_STEP)
-    edges = np.geomspace(*first.api_config["learning_rate"]["range"], n_rates + 1)
+    slowest, fastest = first.api_config["learning_rate"]["range"]
+    edges = np.geomspace(slowest, fastest, n_rates + 1)
     folds = first.folds({})
     losses = np.empty((len(problems), n_rates, len(sizes), len(folds)))
     for i, rate in enumerate(np.sqrt(edges[:-1] * edges[1:])):
@@ -38,8 +39,8 @@ def scan(problems: list[SklearnProblem], n_rates: int) -> np.ndarray:
                 part = copy.copy(whole)
                 part.trees_ = whole.trees_[:size]
                 losses[:, i, j, k] = [problem.test_loss(part, fold) for problem in problems]
-    losses = losses.reshape(len(problems), -1, len(folds))
-    return np.stack([losses[..., :-1].mean(axis=-1), losses[..., -1]], axis=-1)
+    by_point = losses.reshape(len(problems), -1, len(folds))
+    return np.stack([by_point[..., :-1].mean(axis=-1), by_point[..., -1]], axis=-1)
 
 
 def main() -> None:

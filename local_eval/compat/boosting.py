@@ -35,7 +35,7 @@ def _renormalized(weights: np.ndarray) -> np.ndarray:
 def _gini_impurity(y: np.ndarray, weights: np.ndarray) -> float:
     """One less the sum of the classes' squared shares. The weights sum to 1."""
     shares = np.bincount(y, weights)
-    return 1 - shares @ shares
+    return 1 - float(shares @ shares)
 
 
 class AdaBoostClassifier(ClassifierMixin, _Boosting):
