@@ -45,17 +45,17 @@ class Evidence(NamedTuple):
     """The samples of all problems, as arrays with a row for each.
 
     Attributes:
-        repeats: The studies behind a score, or on each side of a difference.
         variances: Of a single block's contribution, with a column for each estimate.
         costs: Seconds a block.
+        block_size: Studies a block.
     """
 
     blocks: np.ndarray
-    repeats: np.ndarray
     variances: np.ndarray
     degrees_of_freedom: np.ndarray
     shortfalls: np.ndarray
     costs: np.ndarray
+    block_size: int
 
     @property
     def spent(self) -> float:
@@ -69,8 +69,8 @@ class Evidence(NamedTuple):
 
     def owed_blocks(self) -> np.ndarray:
         """What suspect problems still lack of a longer pilot, which their spread cannot shorten."""
-        repeats = np.minimum(np.floor(PILOT_REPEATS * self.suspicion), PILOT_TOTAL)
-        wanted = np.ceil(repeats * self.blocks / self.repeats).astype(int)
+        studies = np.minimum(np.floor(PILOT_REPEATS * self.suspicion), PILOT_TOTAL)
+        wanted = np.ceil(studies / self.block_size).astype(int)
         return np.maximum(wanted - self.blocks, 0)
 
     def reaches(self, precision: float) -> bool:
@@ -113,14 +113,14 @@ def sample(layout: Layout, blocks: Sequence[int], final: np.ndarray, at_half: np
     return Sample(estimates, len(blocks), float(np.mean(np.maximum(TOP_SCORE - at_half, 0) ** 2)))
 
 
-def gather(samples: Sequence[Sample], costs: np.ndarray) -> Evidence:
+def gather(layout: Layout, samples: Sequence[Sample], costs: np.ndarray) -> Evidence:
     return Evidence(
         blocks=np.array([s.blocks for s in samples]),
-        repeats=np.array([s.estimates[0].pairs for s in samples]),
         variances=np.array([[s.blocks * e.variance for e in s.estimates] for s in samples]),
         degrees_of_freedom=np.array([s.estimates[0].degrees_of_freedom for s in samples]),
         shortfalls=np.array([s.shortfall for s in samples]),
         costs=costs,
+        block_size=len(layout.blocks[0]),
     )
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 
 class ProblemEffect(NamedTuple):
@@ -43,6 +42,8 @@ class Effect(NamedTuple):
         A mean that rests on too few repeats may be luck however well they agree, so then the
         interval reaches at least to zero.
         """
+        from scipy import special  # slow to import, and `run` and `score` never get here
+
         quantile = special.stdtrit(self.degrees_of_freedom, 1 - level / 2)
         # A mean of two-valued scores moves in steps, and half of one is about this many errors.
         continuity = 1 / np.sqrt(self.degrees_of_freedom)
