@@ -8,6 +8,9 @@ import os
 import traceback
 from collections.abc import Iterable
 
+# An import's name is often not the package's, and another package may have it on the index.
+NAME_ITS_PACKAGE = "name the package or repository that provides it in requirements.txt"
+
 
 class UserError(Exception):
     """Shown as one line with no traceback, so the message names the cause and the mend."""

@@ -85,6 +85,8 @@ def grid_lines(table: Table, width: int) -> list[str]:
     ]
     # Every block starts with the columns that name a row: all of text, if they are narrow.
     naming = columns[: max(table.text_columns, 1)]
+    if len(naming) == len(columns):  # sentences lose their sense in a block of their own
+        return _block_lines(columns, width)
     if _naming_width(naming) > width // 2:
         naming = columns[:1]
     lines: list[str] = []

@@ -147,7 +147,7 @@ def failures(make: Any) -> None:
     require(best is not None and best[1] == min(finite), "best is not the lowest finite loss")
 
 
-@check("awkward losses", "Scale the losses, and allow for their being all equal.")
+@check("awkward losses", "Scale the losses, and allow for their being all equal, or all inf.")
 def awkward_losses(make: Any) -> None:
     objectives = [
         lambda x: math.inf,
@@ -231,7 +231,10 @@ def seeds(make: Any) -> None:
     require(states() == before, "it drew from a global random stream")
 
 
-@check("pickling", "Keep lambdas, open files and generators out of the state.")
+@check(
+    "pickling",
+    "Keep lambdas, open files and generators out of the state, and allow for pending points.",
+)
 def pickling(make: Any) -> None:
     trial = Trial(make, MIXED).run([8] * 3)
     trial.suggest(2)

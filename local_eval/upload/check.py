@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from local_eval.errors import UserError
+from local_eval.errors import NAME_ITS_PACKAGE, UserError
 from local_eval.image import packages as image
 from local_eval.image.environment import find_image
 from local_eval.image.layers import NotInstalled, layer_python
@@ -106,7 +106,7 @@ def _read(files: dict[str, bytes], unpackable: str) -> list[Finding]:
             "imports that the image has",
             True,
             reading.imports,
-            "Name it in requirements.txt, or do without.",
+            f"{NAME_ITS_PACKAGE.capitalize()}, or do without.",
         ),
         (_WHEELS, True, archives, "The image has no network; `bbokit pack` adds the archives."),
         ("files not in use", False, reading.unused, "Nothing seems to import it: mend or drop it."),

@@ -108,6 +108,10 @@ def _commits(url: str) -> str:
         commits = run_program(command, timeout=_GIT_SECONDS)
     except ProgramFailed:
         if record.exists():
+            print(
+                f"warning: {repository} is out of reach; using its last known commit",
+                file=sys.stderr,
+            )
             return record.read_text()
         raise
     record.parent.mkdir(parents=True, exist_ok=True)

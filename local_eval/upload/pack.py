@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from local_eval.errors import UserError
+from local_eval.errors import NAME_ITS_PACKAGE, UserError
 from local_eval.image import installables
 from local_eval.upload import requirements
 from local_eval.upload.carried import carried_files
@@ -29,9 +29,7 @@ def pack(folder: Path, leave_out: Path | None = None, refresh: bool = False) -> 
     if faults := reading.language:
         more = f" (and {len(faults) - 1} more, which `bbokit check` lists)" if faults[1:] else ""
         raise UserError(f"{faults[0]}; rewrite it for the challenge's image{more}")
-    warnings += [
-        f"{fault}; name it in requirements.txt, or do without" for fault in reading.imports
-    ]
+    warnings += [f"{fault}; {NAME_ITS_PACKAGE}, or do without" for fault in reading.imports]
     warnings += [f"{fault}; packed, since nothing seems to import it" for fault in reading.unused]
     return Upload(files, warnings)
 
@@ -48,6 +46,8 @@ def upload_files(target: Path) -> dict[str, bytes]:
 
 def source_files(folder: Path, leave_out: Path | None = None) -> dict[str, bytes]:
     """The folder's own files and the parts of the kit that they build on, for Python 3.6."""
+    if folder.is_file():
+        raise UserError(f"{folder} is a file; give the folder, and unpack it first if it is a zip")
     if not (folder / "optimizer.py").is_file():
         raise UserError(f"{folder} has no optimizer.py; `bbokit new NAME` makes a working folder")
     files = {

@@ -155,7 +155,11 @@ def _read_package(line: str, folder: Path, origin: str, wanted: Wanted, needs: l
 def _target(location: str, folder: Path) -> str | Path:
     if location.startswith("file://"):
         return Path(unquote(urlsplit(location).path))
-    return location if _URL.match(location) else folder / os.path.expanduser(location)
+    if _URL.match(location):
+        return location
+    path = Path(os.path.expanduser(location))
+    # pip reads a relative path from the working folder, which most often is the submission's.
+    return path.absolute() if path.exists() and not (folder / path).exists() else folder / path
 
 
 def _guessed_name(location: str) -> str:

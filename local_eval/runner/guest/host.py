@@ -16,7 +16,7 @@ import numpy as np
 from ...contract import constructor
 from ...contract.entry import started_class
 from ...contract.points import checked_batch
-from ...errors import UserError, one_line
+from ...errors import NAME_ITS_PACKAGE, UserError, one_line
 from .worker import Reporter
 
 IMPORT_SECONDS = 120.0  # the least that an import may take, whatever the time limit
@@ -111,7 +111,7 @@ def load(
         with reporter.time_limit(max(seconds, IMPORT_SECONDS)):
             cls = started_class(importlib.import_module("optimizer"))
     except (Exception, SystemExit) as error:
-        mend = "; name it in requirements.txt" if isinstance(error, ModuleNotFoundError) else ""
+        mend = f"; {NAME_ITS_PACKAGE}" if isinstance(error, ImportError) else ""
         reason = one_line(error, folder)
         raise UserError(f"cannot load {name} in the image: {reason}{mend}") from None
     _host = Host(reporter, cls, options, seed)
