@@ -236,3 +236,15 @@ def test_an_edit_to_a_built_in_problem_counts_if_it_changes_losses(root, tmp_pat
     formulas.write_text(formulas.read_text() + edit)
     assert b"fn_branin2_value, whose data, code or options have changed" in run("branin2").stderr
     assert run("matyas2").returncode == 0
+
+
+def test_a_database_of_format_2_opens_whole_and_extends(cli, root, tmp_path):
+    shutil.copytree(root / "tests/data/format-2", tmp_path / "db")
+    expected = json.loads(Path("db/scores.json").read_text())["scores"]
+    scores = cli("score db --json")["scores"]
+    for name, row in expected.items():
+        assert {key: scores[name][key] for key in row} == pytest.approx(row)
+    shutil.copy("db/task.txt", "task.py")
+    shutil.copy("db/offset.txt", ".")
+    flags = "--objective task.py -n 2 -p 3 --initial 2 --eval-limit 60 --jobs 1 --out db"
+    assert set(cli(f"run grid {flags} --json")["scores"]) == {"grid", *expected}
