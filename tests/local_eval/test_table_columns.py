@@ -42,6 +42,14 @@ KEYS = {
     "of joined files": ("n", ROW % 60),
     "by its name": ("CustomerID", RNG.integers(10**8, size=N)),
     "by its name, among years": ("order_no", ROW + 1900),
+    "of pandas' reset_index": ("level_0", ROW),
+    "of groups": ("subject_id", ROW // 2 + 1),
+    "of groups, one of which has both labels": ("subject_id", (ROW + 2) // 5),
+    "of groups, as text": ("subject_id", [f"S{i // 6}" for i in ROW]),
+    "with no word break": ("patientid", 100_000 + ROW * 7919 % 9973),
+    "in capitals": ("ORDER_NO", ROW * 7919 % 9973),
+    "called as a gas is": ("NO", ROW + 1),
+    "that looks like dates": ("id", 20200101 + ROW // 20 * 100 + ROW % 20),
     "text": ("customer", [f"C{i}" for i in ROW]),
     "free text": ("comment", [f"it took {i} days to come" for i in ROW]),
     "mostly digits": ("ticket", [f"PC {i}" if i % 4 == 0 else str(i * 131) for i in ROW]),
@@ -71,6 +79,12 @@ MEASUREMENTS = {
     "hours in a cycle": ("h", ROW % 24),
     "a group's number": ("store_id", ROW % 7),
     "a name that ends in id": ("lipid", RNG.permutation(900)[:N]),
+    "nitric oxide": ("NO", ROW % 100 * 37 % 900),
+    "its mean": ("mean_NO", ROW % 100 * 37 % 900),
+    "nitrogen dioxide": ("no2", ROW % 100 * 37 % 900),
+    "a level": ("level_1", ROW % 100 * 37 % 900),
+    "many groups, each with both labels": ("store_id", ROW % 30),
+    "sorted with repeats": ("subject", ROW // 2),
     "a number of things": ("number of visitors", RNG.permutation(900)[:N]),
 }
 
@@ -81,9 +95,16 @@ def test_a_measurement_is_kept(kind):
     result = table({name: values})
     assert_first_feature(result, values)
     assert ("--drop it if it is a key" in result.remarks) == (
-        kind in ("sorted integers", "years", "ages")
+        kind
+        in ("sorted integers", "years", "ages", "sorted with repeats", "a name that ends in id")
     )
     assert table({name: values}, drop=[name.upper()]).X.shape[1] == 1
+
+
+def test_a_key_of_groups_is_judged_against_chance_and_in_any_order():
+    group = ROW * 7 % 30
+    assert "key of 30 groups" in table({"user_id": group}, group % 2).remarks
+    assert_first_feature(table({"user_id": group}, (ROW < 4).astype(int)), group)
 
 
 START = datetime.datetime(2019, 11, 3)
@@ -103,6 +124,8 @@ def days_since_start(times):
         *("%Y%m%d", "%d %b %Y", "%B %d, %Y", "%d-%b-%y", "%d%b%Y", "%A, %dth of %B %Y"),
         *("%G-W%V-%u", "%Y-%m-%d %H:%M CET"),
         *("%Y年%m月%d日", "%Y-%m-%dT%H:%M:%SZ", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M:%S %p"),
+        *("%d/%b/%Y:%H:%M:%S +0000", "[%d/%b/%Y:%H:%M:%S -0700]"),
+        *("%Y%m%dT%H%M%SZ", "%Y:%m:%d %H:%M:%S", "%GW%V%u"),
         *("%a %b %d %H:%M:%S %Y", "%a, %d %b %Y %H:%M:%S GMT"),
     ],
 )
@@ -134,6 +157,37 @@ def test_months_become_days(form):
     assert_first_feature(result, days_since_start([day.replace(day=1) for day in DAYS]))
 
 
+@pytest.mark.parametrize("form", ["%G-W%V", "%GW%V", "%G week %V", "W%V/%G"])
+def test_weeks_become_days(form):
+    mondays = [day - datetime.timedelta(days=day.weekday()) for day in DAYS]
+    result = table({"seen": [day.strftime(form) for day in DAYS]})
+    assert_first_feature(result, days_since_start(mondays))
+
+
+def test_weeks_that_are_counted_from_zero_stay_in_order():
+    cells = [f"{day:%Y-W%W}" for day in DAYS]
+    assert any(cell.endswith("W00") for cell in cells)
+    assert (np.diff(table({"seen": cells}).X[:, 0]) >= 0).all()
+
+
+@pytest.mark.parametrize(
+    ("spell", "first"),
+    [
+        (str, -50),
+        (lambda span: str(span.to_pytimedelta()), -3),
+        (pd.Timedelta.isoformat, 0),
+        (lambda span: "{}d {}h {}m {}s".format(*span.components), 0),
+    ],
+)
+def test_durations_become_days(spell, first):
+    seconds = (ROW + first) * 4001
+    cells = [spell(pd.Timedelta(seconds=int(s))) for s in seconds]
+    assert_first_feature(table({"took": cells}), seconds)
+    assert table({}, cells).task == "reg"
+    with pytest.raises(UserError, match="row 2.*'long' is not a duration"):
+        table({"took": ["long", *cells[1:]]})
+
+
 def test_a_doubtful_date_needs_the_flag_and_a_wrong_one_is_named():
     dates = [datetime.datetime(2020, 1 + i % 12, 1 + i // 12) for i in range(N)]
     cells = [f"{date:%m/%d/%Y}" for date in dates]
@@ -162,7 +216,14 @@ def test_a_unit_may_vary_in_case_and_number_or_be_missing_from_some_cells():
 
 
 @pytest.mark.parametrize(
-    "levels", [("0", "1", "2", "3+"), ("1st", "2nd", "3rd", "4th"), ("1.0.2", "1.1.10", "2.3.11")]
+    "levels",
+    [
+        ("1 day", "2 weeks", "3 days", "1 year"),
+        ("P1D", "P2D", "P3S"),
+        ("0", "1", "2", "3+"),
+        ("1st", "2nd", "3rd", "4th"),
+        ("1.0.2", "1.1.10", "2.3.11"),
+    ],
 )
 def test_levels_that_look_like_numbers_or_dates_are_categories(levels):
     assert table({"x": [levels[i % len(levels)] for i in ROW]}).X.shape[1] == len(levels)
@@ -202,6 +263,24 @@ def test_spellings_are_joined_and_said_unless_kept():
 def test_the_task_is_inferred(label, task, n_values):
     result = table({}, label)
     assert (result.task, len(set(result.y)), len(result.y)) == (task, n_values, N)
+
+
+def test_classes_that_differ_in_case_alone_can_be_kept():
+    label = np.array(["AA", "Aa", "aa"])[ROW % 3]
+    with pytest.raises(UserError, match="one class.*'Aa' counts as 'AA'.*case.*--keep 'label'"):
+        table({}, label)
+    assert table({}, label, keep=["label"]).y.tolist() == (ROW % 3).tolist()
+
+
+def test_a_class_called_na_can_be_kept():
+    label = np.array(["EU", "NA", "AS", "", "EU"])[ROW % 5]
+    assert "--keep 'label' makes a class of 'NA'" in table({}, label).remarks
+    kept = table({}, label, keep=["label"])
+    assert kept.y.tolist() == pd.factorize(label[label != ""])[0].tolist()
+    assert table({"region": label}, keep=["region"]).X.shape[1] == 1 + 3
+    for cycle in (["EU", "NA"], ["EU", "NA", "NA"]):
+        with pytest.raises(UserError, match="--keep 'label' makes a class of 'NA'"):
+            table({}, np.resize(cycle, N))
 
 
 def test_the_task_can_be_set():

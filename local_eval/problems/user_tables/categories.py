@@ -30,13 +30,16 @@ class Categories(NamedTuple):
 
 
 def read_categories(column: Column, exact: bool, empty: frozenset[str] = EMPTY) -> Categories:
-    """Unless ``exact``, cells that differ in case, spaces or a last full stop alone are one."""
+    """Unless ``exact``, cells that differ in case, spaces or a last full stop alone are one.
+
+    With ``exact``, words such as "NA" are categories too, and only a blank cell is empty.
+    """
     cells, cell_codes = column.distinct()
     code_of: dict[str, int] = {}
     labels: list[str] = []
     codes, respelt = [], []
     for cell in cells:
-        label = "" if cell.lower() in empty else " ".join(cell.split())
+        label = "" if not exact and cell.lower() in empty else " ".join(cell.split())
         key = label if exact else "".join(label.casefold().split()).removesuffix(".") or label
         if key not in code_of:
             code_of[key] = len(labels)

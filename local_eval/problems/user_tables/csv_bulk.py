@@ -99,7 +99,7 @@ def _parse(
             names=range(width),
             index_col=False,
             converters=dict.fromkeys(parts, str),
-            na_values=_NO_VALUE,
+            na_values=dict.fromkeys(plain, _NO_VALUE),  # in text, NA may be a class
             keep_default_na=False,
             skipinitialspace=True,
             chunksize=max(_CELLS_AT_ONCE // width, _MIN_ROWS_AT_ONCE),

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from local_eval.problems.user_tables.cells import MISSING
+from local_eval.problems.user_tables.durations import read_durations
 from local_eval.problems.user_tables.sheet import Column, Distinct, Sheet
 
 _EPOCH = datetime.date(1970, 1, 1)
@@ -70,15 +71,25 @@ _TIME = re.compile(
     r" ?(?:(?P<sign>[+-])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?(?= \d{4}$|$)"
 )
 _DATE_CHARACTERS = re.compile(r"[\w ,./-]{6,40}")
+_COMPACT_TIME = re.compile(r"^(\d{8})t(\d\d)(\d\d)(\d\d)")  # 20240131T153000
+_CAMERA_DATE = re.compile(r"^(\d{4}):(\d\d):(\d\d)(?= )")  # Exif's 2024:01:31 15:30:00
+_WEEK = r"(?:w|wk|week|kw|cw) ?(?P<week>[0-4]\d|5[0-3]|\d(?!\d))"
+_YEAR = r"(?P<year>(?:19|20)\d\d)"
+_YEAR_AND_WEEK = re.compile(rf"{_YEAR}[ ,/_-]*{_WEEK}(?:-?(?P<weekday>[1-7]))?")
+_WEEK_AND_YEAR = re.compile(rf"{_WEEK}[ ,/_-]+{_YEAR}")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+ ?(?:Z|[+-][\d:]+)?)?")
 
 
 def read_dates(sheet: Sheet, column: Column, order: str | None) -> np.ndarray | None:
     """The days, with ``nan`` for empty cells, or ``None`` if the column does not hold dates.
 
+    Times of day and durations are read as days too.
+
     Raises:
         CellError: A cell is no date, or nothing shows whether the day or the month comes first.
     """
+    if (durations := read_durations(sheet, column)) is not None:
+        return durations
     sample = column.sample()
     if 2 * sum(bool(_readings(cell)) for cell in sample) <= len(sample):
         return None
@@ -143,11 +154,13 @@ def _read_any(
 
 def _readings(cell: str) -> dict[str, float]:
     """The cell's value under each order of day, month and year in which it is a date."""
-    text = cell.lower()
+    text = cell.lower().removeprefix("[").removesuffix("]")  # as in a web server's log
+    text = _COMPACT_TIME.sub(r"\1 \2:\3:\4", _CAMERA_DATE.sub(r"\1-\2-\3", text))
     time = _TIME.search(text)
     if time is None:
         return _date_readings(text)
     date = (text[: time.start()] + text[time.end() :]).strip()
+    date = date.removesuffix(":")  # 31/Jan/2024:15:30:00
     days = _date_readings(date) if date else dict.fromkeys(_ORDERS, 0.0)
     seconds = _seconds(time)
     return {order: (day * _SECONDS_A_DAY + seconds) / _SECONDS_A_DAY for order, day in days.items()}
@@ -168,8 +181,8 @@ def _seconds(time: re.Match[str]) -> float:
 def _date_readings(text: str) -> dict[str, float]:
     if not _DATE_CHARACTERS.fullmatch(text) or re.fullmatch(r"\d\.\d+\.\d\d?", text):  # a version
         return {}
-    if re.fullmatch(r"\d{4}-w\d\d(?:-\d)?", text):
-        return _week_readings(text)
+    if week := _YEAR_AND_WEEK.fullmatch(text) or _WEEK_AND_YEAR.fullmatch(text):
+        return _week_readings(week)
     numbers = re.findall(r"\d+", text)
     words = [word for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)]
     if len(words) == 1 and words[0] in _MONTHS:
@@ -187,11 +200,11 @@ def _date_readings(text: str) -> dict[str, float]:
     return {order: day for order, day in days.items() if day is not None}
 
 
-def _week_readings(text: str) -> dict[str, float]:
-    try:
-        date = datetime.date.fromisoformat(text.upper())
-    except ValueError:
-        return {}
+def _week_readings(match: re.Match[str]) -> dict[str, float]:
+    """Weeks are ISO's. Other calendars' week 0 and week 53 lie before and after the year's own."""
+    weekday = int(match.groupdict().get("weekday") or 1)
+    date = datetime.date.fromisocalendar(int(match["year"]), 1, weekday)
+    date += datetime.timedelta(weeks=int(match["week"]) - 1)
     return dict.fromkeys(_ORDERS, float((date - _EPOCH).days))
 
 

@@ -20,17 +20,19 @@ MAX_INDICATOR_CELLS = 20_000_000
 _MAX_NAMED = 5
 
 
-def read_features(sheet: Sheet, columns: Sequence[Column], options: TableOptions) -> np.ndarray:
+def read_features(
+    sheet: Sheet, columns: Sequence[Column], y: np.ndarray, options: TableOptions
+) -> np.ndarray:
     """The features (rows, features) in bayesmark's order: the numbers, then the indicators."""
-    reader = _FeatureReader(sheet, options)
+    reader = _FeatureReader(sheet, y, options)
     for column in columns:
         reader.add(column)
     return reader.matrix()
 
 
 class _FeatureReader:
-    def __init__(self, sheet: Sheet, options: TableOptions) -> None:
-        self._sheet, self._options = sheet, options
+    def __init__(self, sheet: Sheet, y: np.ndarray, options: TableOptions) -> None:
+        self._sheet, self._y, self._options = sheet, y, options
         self._numbers = NumberReader(sheet, options.decimal_mark)
         self._numeric: list[np.ndarray] = []
         self._indicators: list[np.ndarray] = []
@@ -52,16 +54,23 @@ class _FeatureReader:
             if not is_kept and not keys.has_key_name(column.name):
                 raise
             numbers = days = None
+        # A number such as 20240131 is a date, unless its name is that of a key and of no time.
+        may_be_key = days is None or (
+            keys.has_key_name(column.name) and not keys.has_measure_name(column.name)
+        )
+        if numbers is not None and may_be_key and not is_kept:
+            reason = keys.numeric_key(column.name, numbers)
+            if reason := reason or keys.group_key(column.name, numbers, self._y):
+                self._leave_out(column, reason)
+                return
         if days is not None:
             self._add_numbers(column, days)
         elif numbers is None:
             self._add_categories(column, is_kept)
-        elif not is_kept and (reason := keys.numeric_key(column.name, numbers)):
-            self._leave_out(column, reason)
         else:
-            if not is_kept and keys.may_be_counter(column.name, numbers):
+            if not is_kept and (doubt := keys.doubt(column.name, numbers)):
                 self._sheet.remarks.append(
-                    f"Column {column.name!r} is sorted and unique; --drop it if it is a key."
+                    f"Column {column.name!r} {doubt}; --drop it if it is a key."
                 )
             self._add_numbers(column, numbers)
 
@@ -97,7 +106,9 @@ class _FeatureReader:
         categories = read_categories(column, exact=is_kept)
         codes = categories.codes
         if not is_kept and not is_declared:
-            if reason := keys.text_key(categories):
+            is_filled = np.array([bool(label) for label in categories.labels])[codes]
+            groups = np.where(is_filled, codes, np.nan)
+            if reason := keys.text_key(categories) or keys.group_key(column.name, groups, self._y):
                 self._leave_out(column, reason)
                 return
             codes = with_rare_pooled(self._sheet, column, categories)

@@ -64,7 +64,7 @@ def prepare_table(content: bytes, path: str, options: TableOptions = INFERRED) -
         sheet = sheet.without_rows(~is_used)
         require_rows(sheet)
     features = [c for i, c in enumerate(sheet.columns) if i != place and c.name not in dropped]
-    X = read_features(sheet, features, options)
+    X = read_features(sheet, features, y, options)
 
     # In place and a few columns at a time, since each step of the scaling makes a copy.
     step = _CELLS_AT_ONCE // len(X) + 1

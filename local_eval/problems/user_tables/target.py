@@ -44,20 +44,28 @@ def read_target(sheet: Sheet, column: Column, options: TableOptions) -> Target:
             raise UserError(f"{sheet.path}: target {column.name!r} has one value; see --target")
         return Target(task, numbers[is_used], is_used)
 
+    respelt: list[tuple[str, str]] = []
     if numbers is None:
         exact = column.is_among(options.keep)
         classes = read_categories(column, exact, empty=EMPTY - {"-"})  # beside "+", it is a class
         remark_on_spelling(sheet, column, classes)
-        codes = classes.codes
+        codes, respelt = classes.codes, classes.respelt
         is_empty = np.array([not label for label in classes.labels])[codes]
     else:
         codes, is_empty = np.unique(numbers, return_inverse=True)[1], np.isnan(numbers)
-    is_used = _without_rare_classes(sheet, column, codes, _filled(sheet, column, is_empty))
+    hint = _hint_on_empty_words(column, is_empty) if numbers is None else ""
+    is_used = _without_rare_classes(sheet, column, codes, _filled(sheet, column, is_empty, hint))
     y = pd.factorize(codes[is_used], sort=True)[0]
     if y.max() == 0:
+        if respelt:
+            cell, label = respelt[0]
+            hint += (
+                f"; {cell!r} counts as {label!r}, since case and spaces are ignored, "
+                f"unless you give --keep {column.name!r}"
+            )
         raise UserError(
             f"{sheet.path}: target {column.name!r} has one class of {MIN_CATEGORY_ROWS} or more "
-            "rows; see --target"
+            f"rows{hint or '; see --target'}"
         )
     return Target(task, y, is_used)
 
@@ -91,14 +99,22 @@ def _inferred_task(numbers: np.ndarray | None) -> str:
     return CLASSIFICATION if len(values) == 2 or (are_labels and are_repeated) else REGRESSION
 
 
-def _filled(sheet: Sheet, column: Column, is_empty: np.ndarray) -> np.ndarray:
+def _hint_on_empty_words(column: Column, is_empty: np.ndarray) -> str:
+    """A clause on the cells such as "NA", which may be a class: North America, or sodium."""
+    is_word = is_empty & np.array([bool(cell) for cell in column.cells()])
+    if not is_word.any():
+        return ""
+    return f"; --keep {column.name!r} makes a class of {_labels(column, is_word)}"
+
+
+def _filled(sheet: Sheet, column: Column, is_empty: np.ndarray, hint: str = "") -> np.ndarray:
     if is_empty.mean() > 0.5:
         raise UserError(
             f"{sheet.path}: target {column.name!r} is empty in {is_empty.sum()} of {len(is_empty)} "
-            "rows; choose another with --target, or delete those rows"
+            f"rows; choose another with --target, or delete those rows{hint}"
         )
     if is_empty.any():
-        sheet.remarks.append(f"Left out {_rows(sheet, is_empty)}, where the target is empty.")
+        sheet.remarks.append(f"Left out {_rows(sheet, is_empty)}, where the target is empty{hint}.")
     return ~is_empty
 
 
