@@ -43,7 +43,8 @@ def prepared(content, **options):
 
 
 def load(content, **options):
-    return prepared(content, **options)[:2]
+    table = prepared(content, **options)
+    return table.X, table.y
 
 
 def assert_clean(content, **options):
@@ -165,7 +166,7 @@ def test_the_bulk_reader_agrees_with_the_one_that_goes_row_by_row(late, monkeypa
             table = prepared(content)
         except UserError as error:
             return str(error).partition(": ")[0]
-        return table.to_bytes(), table.remarks
+        return table.source, table.remarks
 
     with_bulk = outcome()
     monkeypatch.setattr(csv_text, "read_regular", lambda *arguments: None)

@@ -1,6 +1,7 @@
 """What each column of a user's table is taken for."""
 
 import datetime
+import io
 
 import numpy as np
 import pandas as pd
@@ -307,3 +308,15 @@ def test_a_table_with_nothing_but_keys_says_so():
     content = "id,y\n" + "".join(f"{i},{i % 2}\n" for i in ROW)
     with pytest.raises(UserError, match="no feature; column 'id' is a counter; --keep"):
         prepare_table(content.encode(), "t.csv")
+
+
+@pytest.mark.parametrize("n_features", [1, 5])
+def test_the_source_is_what_numpy_saves(n_features, monkeypatch):
+    monkeypatch.setattr("local_eval.problems.user_tables.prepare._CELLS_AT_ONCE", N)
+    # Numbers that fit half, single and double precision.
+    columns = [ROW % 9, 2049 + ROW % 9, 2**24 + ROW % 9, 70_000 * (ROW % 3), ROW % 7 / 8]
+    frame = pd.DataFrame({f"x{i}": columns[i] for i in range(n_features)}).assign(y=ROW % 2)
+    expected = io.BytesIO()
+    np.save(expected, ROW % 2)
+    np.save(expected, robust_standardize(np.array(columns[:n_features], dtype=float).T, 0.86))
+    assert prepare_table(frame.to_csv(index=False).encode(), "t.csv").source == expected.getvalue()

@@ -22,12 +22,12 @@ _MAX_NAMED = 5
 
 def read_features(
     sheet: Sheet, columns: Sequence[Column], y: np.ndarray, options: TableOptions
-) -> np.ndarray:
-    """The features (rows, features) in bayesmark's order: the numbers, then the indicators."""
+) -> list[np.ndarray]:
+    """The features in bayesmark's order: the numbers, then the indicators."""
     reader = _FeatureReader(sheet, y, options)
     for column in columns:
         reader.add(column)
-    return reader.matrix()
+    return reader.features()
 
 
 class _FeatureReader:
@@ -74,7 +74,7 @@ class _FeatureReader:
                 )
             self._add_numbers(column, numbers)
 
-    def matrix(self) -> np.ndarray:
+    def features(self) -> list[np.ndarray]:
         if not self._numeric and not self._indicators:
             reasons = "".join(f"; {reason}" for reason in self._left_out[:_MAX_NAMED])
             mend = "; --keep overrules" if reasons else " that varies, beside the target"
@@ -84,7 +84,7 @@ class _FeatureReader:
             if len(self._with_gaps) > _MAX_NAMED:
                 names += f" and {len(self._with_gaps) - _MAX_NAMED} more columns"
             self._sheet.remarks.append(f"Empty cells get their column's median in {names}.")
-        return np.array(self._numeric + self._indicators, dtype=float).T
+        return self._numeric + self._indicators
 
     def _leave_out(self, column: Column, reason: str) -> None:
         self._left_out.append(f"column {column.name!r} {reason}")
@@ -100,6 +100,9 @@ class _FeatureReader:
         if is_empty.any():
             self._with_gaps.append(f"{column.name!r} ({is_empty.sum()})")
             values = np.where(is_empty, np.median(values[~is_empty]), values)
+        elif column.numbers is not None and np.array_equal(values, column.numbers):
+            self._numeric.append(column.numbers)  # which the sheet holds anyway
+            return
         self._numeric.append(narrowed(values))
 
     def _add_categories(self, column: Column, is_kept: bool, is_declared: bool = False) -> None:

@@ -122,7 +122,7 @@ def _read(path: Path, stem: str, options: TableOptions) -> UserTable:
         raise UserError(f"{path} is over {MAX_FILE_BYTES >> 20} MiB; use a sample of it")
     task = options.task or _task_in_name(path)
     table = prepare_table(path.read_bytes(), str(path), options._replace(task=task))
-    data, source = f"{table.task}-{stem}", table.to_bytes()
+    data, source = f"{table.task}-{stem}", table.source
     problems = [
         ProblemSpec(
             model, data, metric, FACTORY, source, str(path), revision=model_revision(model, metric)
@@ -133,9 +133,8 @@ def _read(path: Path, stem: str, options: TableOptions) -> UserTable:
     kind = "regression"
     if table.task == CLASSIFICATION:
         kind = f"classification with {table.y.max() + 1} classes"
-    n_rows, n_features = table.X.shape
     lines = [
-        f"{path}: {n_rows} rows, {n_features} features, target {table.target!r}",
+        f"{path}: {len(table.y)} rows, {table.n_features} features, target {table.target!r}",
         f"The data set is {data}: {kind}{'' if task else '; --task overrules'}.",
         *table.remarks,
     ]

@@ -16,31 +16,31 @@ from local_eval.problems.user_tables.sheet import Sheet
 from local_eval.problems.user_tables.target import read_target
 
 _QUANTILE, _CLIP = 0.86, 100  # bayesmark's robust scaling
-_CELLS_AT_ONCE = 500_000
+_CELLS_AT_ONCE = 100_000
 
 
 class PreparedTable(NamedTuple):
     """The data set, and what the user is told of it.
 
     Attributes:
+        source: The target and the features as two .npy arrays and nothing else, so the same data
+            gives the same bytes however the file was saved.
         target: The name of y's column.
         column_names: All that the file has, used or not.
         remarks: Sentences on what was left out or read in a special way.
     """
 
-    X: np.ndarray
+    source: bytes
+    n_features: int
     y: np.ndarray
     task: str
     target: str
     column_names: list[str]
     remarks: list[str]
 
-    def to_bytes(self) -> bytes:
-        """The arrays alone, so the same data gives the same bytes however the file was saved."""
-        stream = io.BytesIO()
-        np.save(stream, self.y)
-        np.save(stream, self.X)
-        return stream.getvalue()
+    @property
+    def X(self) -> np.ndarray:
+        return arrays_from_bytes(self.source)[0]
 
 
 def arrays_from_bytes(source: bytes) -> tuple[np.ndarray, np.ndarray]:
@@ -64,16 +64,30 @@ def prepare_table(content: bytes, path: str, options: TableOptions = INFERRED) -
         sheet = sheet.without_rows(~is_used)
         require_rows(sheet)
     features = [c for i, c in enumerate(sheet.columns) if i != place and c.name not in dropped]
-    X = read_features(sheet, features, y, options)
-
-    # In place and a few columns at a time, since each step of the scaling makes a copy.
-    step = _CELLS_AT_ONCE // len(X) + 1
-    for start in range(0, X.shape[1], step):
-        block = X[:, start : start + step]
-        block[:] = np.clip(robust_standardize(block, q_level=_QUANTILE), -_CLIP, _CLIP)
+    columns = read_features(sheet, features, y, options)
     if task == REGRESSION:
         y = robust_standardize(y, q_level=_QUANTILE)
-    return PreparedTable(X, y, task, names[place], names, sheet.remarks)
+    source = _scaled_source(columns, y)
+    return PreparedTable(source, len(columns), y, task, names[place], names, sheet.remarks)
+
+
+def _scaled_source(columns: list[np.ndarray], y: np.ndarray) -> bytes:
+    """What ``np.save`` writes for ``y`` and the scaled features, which are never held twice."""
+    stream = io.BytesIO()
+    np.save(stream, y)
+    header = {
+        "descr": np.dtype(float).str,
+        "fortran_order": len(columns) > 1,  # column after column; numpy denies it of a single one
+        "shape": (len(y), len(columns)),
+    }
+    np.lib.format.write_array_header_1_0(stream, header)
+    # A few columns at a time, since each step of the scaling makes a copy.
+    step = _CELLS_AT_ONCE // len(y) + 1
+    for start in range(0, len(columns), step):
+        block = np.array(columns[start : start + step], dtype=float).T
+        scaled = np.clip(robust_standardize(block, q_level=_QUANTILE), -_CLIP, _CLIP)
+        stream.write(scaled.tobytes(order="F"))
+    return stream.getvalue()
 
 
 def _name_the_unnamed(sheet: Sheet, options: TableOptions) -> None:

@@ -34,10 +34,14 @@ def joined(cells: Sequence[str]) -> str:
 
 
 def narrowed(values: np.ndarray) -> np.ndarray:
-    """The same numbers in half the memory, if that loses nothing."""
-    with np.errstate(over="ignore"):
-        narrow = values.astype(np.float32)
-    return narrow if ((narrow == values) | np.isnan(values)).all() else values
+    """The same numbers in a half or a quarter of the memory, if that loses nothing."""
+    for dtype in (np.float32, np.float16):
+        with np.errstate(over="ignore", under="ignore"):
+            narrow = values.astype(dtype)
+        if not ((narrow == values) | np.isnan(values)).all():
+            break
+        values = narrow
+    return values
 
 
 class Distinct(NamedTuple):
