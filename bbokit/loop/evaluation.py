@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from typing import Any, Callable, NamedTuple
 
+from bbokit.loop.interrupts import interruptible
 from bbokit.losses import as_loss
 
 Objective = Callable[..., Any]
@@ -39,6 +40,12 @@ class Outcome(NamedTuple):
 
 
 def evaluate(f: Objective, point: dict[str, Any]) -> Outcome:
+    """Call ``f``. An evaluation that Ctrl-C reached has no outcome, whatever ``f`` made of it."""
+    with interruptible():
+        return _outcome(f, point)
+
+
+def _outcome(f: Objective, point: dict[str, Any]) -> Outcome:
     start = time.monotonic()
     try:
         value = f(dict(point))

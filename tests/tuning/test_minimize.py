@@ -1,3 +1,4 @@
+import contextlib
 import io
 import math
 import pickle
@@ -85,6 +86,36 @@ def test_ctrl_c_waits_for_the_optimizer(filler, line, method):
         signal.signal(signal.SIGINT, previous)
     assert len(optimizer.history) == (4 if method == "observe" else 0)
     assert not len(optimizer.history.pending)
+
+
+@pytest.mark.parametrize("reaction", ["returns", "raises", "nested"])
+def test_ctrl_c_stops_an_objective_that_swallows_it(filler, line, tmp_path, reaction):
+    optimizer, journal, calls = filler(line, 0), tmp_path / "journal", []
+
+    def press(_):
+        signal.raise_signal(signal.SIGINT)
+
+    def objective(point):
+        calls.append(point)
+        if len(calls) == 2:
+            with contextlib.suppress(KeyboardInterrupt):
+                if reaction == "nested":
+                    minimize(press, filler(line, 0), 1, 1)
+                else:
+                    press(point)
+            if reaction == "raises":
+                raise RuntimeError("training was cut short")
+        return len(calls)
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt) as caught:
+            minimize(objective, optimizer, 1, 4, journal=journal)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert caught.value.result.y == optimizer.history.y.tolist() == [1] and len(calls) == 2
+    assert journal.read_text().count('"trial"') == 1 and not len(optimizer.history.pending)
 
 
 def test_the_callback_sees_each_evaluation_and_can_stop(filler, line):
