@@ -2,6 +2,7 @@
 
 import faulthandler
 import functools
+import gc
 import os
 import pickle
 import sys
@@ -10,19 +11,31 @@ import traceback
 from multiprocessing.connection import Connection
 
 from bbokit.loop.evaluation import Objective, evaluate
-from bbokit.tuning.shipping import load
+from bbokit.tuning.shipping import LoadedOnce, load
+
+# Used copies of an objective are often cycles, which Python may be slow to free on its own.
+COLLECT_SECONDS = 1.0
 
 
 def serve(pipe_descriptor: int, objective_descriptor: int) -> None:
-    """Evaluate the pickled points that come through the pipe, until an empty message does."""
+    """Evaluate the pickled points that come through the pipe, until an empty message does.
+
+    Each gets a fresh copy of the objective, so no loss depends on what its worker did before.
+    """
     faulthandler.enable()
     os.set_inheritable(pipe_descriptor, False)
+    os.set_inheritable(objective_descriptor, False)
     pipe = Connection(pipe_descriptor)
+    f: Objective | None = None
+    collected = time.monotonic()
     try:
-        sys.argv, f = load(objective_descriptor)
-        os.close(objective_descriptor)
-        _publish_script_names(f)
         for message in iter(pipe.recv_bytes, b""):
+            if not isinstance(f, LoadedOnce):
+                f = None  # so that two copies are not held at once
+                if time.monotonic() - collected > COLLECT_SECONDS:
+                    gc.collect()
+                    collected = time.monotonic()
+                f = _load_objective(objective_descriptor)
             point = pickle.loads(message)
             pipe.send(("started", time.monotonic()))
             pipe.send(("finished", evaluate(f, point)))
@@ -30,6 +43,12 @@ def serve(pipe_descriptor: int, objective_descriptor: int) -> None:
         pipe.send(("interrupted", None))
     except Exception:
         pipe.send(("unloadable", traceback.format_exc()))
+
+
+def _load_objective(descriptor: int) -> Objective:
+    sys.argv, f = load(descriptor)
+    _publish_script_names(f)
+    return f
 
 
 def _publish_script_names(f: Objective) -> None:

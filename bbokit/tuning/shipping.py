@@ -12,6 +12,16 @@ ALIGNMENT = 64  # bytes, as vectorised code likes its arrays
 _OFFSET_BYTES = 8
 
 
+class LoadedOnce:
+    """An objective that a worker keeps for all its evaluations, since loading it is costly."""
+
+    def __init__(self, f: Callable[[dict[str, Any]], Any]) -> None:
+        self._f = f
+
+    def __call__(self, point: dict[str, Any]) -> Any:
+        return self._f(point)
+
+
 def pickled(
     value: Any, buffer_callback: Callable[[pickle.PickleBuffer], Any] | None = None
 ) -> bytes:

@@ -47,6 +47,17 @@ def test_each_worker_may_write_to_the_arrays_that_they_share():
     assert not one[2].flags.owndata and one[2].flags.aligned
 
 
+def test_each_evaluation_in_a_worker_gets_a_fresh_objective(filler):
+    array, calls = np.ones(3), []
+
+    def objective(point):
+        array[:] *= 2
+        calls.append(point)
+        return array[0] + len(calls)
+
+    assert minimize(objective, filler(GRID, 0), 4, 1, n_jobs=2).y == [3] * 4
+
+
 def test_an_objective_that_cannot_be_sent_is_an_error(filler):
     lock, optimizer = threading.Lock(), filler(GRID, 0)
     with pytest.raises(pickle.PicklingError, match="cannot be sent"):
