@@ -89,7 +89,7 @@ class Optimizer(AbstractOptimizer):
 
     @property
     def best(self) -> tuple[dict[str, Any], float] | None:
-        """The best point and its loss, or ``None`` before any finite loss."""
+        """The best allowed point and its loss, or ``None`` before any has a finite loss."""
         return self._best_of(self.history.y)
 
     def constrain(self, predicate: Callable[[dict[str, Any]], Any] | None) -> None:
@@ -138,10 +138,14 @@ class Optimizer(AbstractOptimizer):
         self.history.remove_pending([self.space.key(point) for point in _as_points(points)])
 
     def _best_of(self, y: np.ndarray) -> tuple[dict[str, Any], float] | None:
-        if not np.isfinite(y).any():
-            return None
-        index = int(y.argmin())
-        return self.history.point(index), float(y[index])
+        constraint = self.history.constraint
+        for index in np.argsort(y, kind="stable").tolist():
+            if not np.isfinite(y[index]):
+                break
+            point = self.history.point(index)
+            if constraint is None or constraint.allows(point):
+                return point, float(y[index])
+        return None
 
     def _add_proposals(self, keys: list[tuple[Any, ...]], n: int) -> None:
         """Fill ``keys`` up to ``n`` with the method's new and allowed points, now pending."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib
+import math
 import os
 import sys
 from collections.abc import Mapping
@@ -83,6 +84,8 @@ def minimize(
         if constraint is not None:
             _constrain(optimizer, constraint, stack)
         earlier: list[Trial] = book.begin(optimizer, seed) if book else []
+        if earlier:
+            _warn_of_stale_trials(earlier, optimizer, journal)
 
         evaluator = _evaluator(f, batch_size, n_jobs, eval_limit, executor, asynchronous)
         run = Run(optimizer, evaluator, budget, batch_size, asynchronous, timeout, callback)
@@ -123,6 +126,24 @@ def _constrain(
     own = optimizer.constraint
     stack.callback(optimizer.constrain, own)
     optimizer.constrain(constraint if own is None else lambda p: own(p) and constraint(p))
+
+
+def _warn_of_stale_trials(earlier: list[Trial], optimizer: Optimizer, journal: Any) -> None:
+    """A journal cannot tell that the objective or the constraint changed, but these suggest it."""
+    if all(trial.outcome.loss == math.inf for trial in earlier):
+        reason = earlier[-1].outcome.error or "it returned None, nan or inf"
+        warn(
+            f"all {len(earlier)} evaluations in the journal {journal} failed in an earlier run "
+            f"(the last: {reason}). They count towards the budget and are not run again, so if "
+            "you have mended the objective, delete the journal or name a new one."
+        )
+    if optimizer.history.constraint is not None:
+        n_forbidden = sum(not optimizer.history.constraint.allows(t.params) for t in earlier)
+        if n_forbidden:
+            warn(
+                f"the constraint forbids {n_forbidden} of the {len(earlier)} evaluations in the "
+                f"journal {journal}. They count towards the budget, but none can be the best."
+            )
 
 
 def _evaluator(

@@ -32,7 +32,7 @@ class _Fields(NamedTuple):
 class Result(_Fields):
     """The best point and loss that the optimizer knows, and the evaluations of this run.
 
-    ``params`` is ``None`` and ``loss`` is ``inf`` if every evaluation failed.
+    ``params`` is ``None`` and ``loss`` is ``inf`` if every allowed evaluation failed.
     """
 
     _trials: Sequence[Trial] = ()  # no field, so that a result unpacks into four names

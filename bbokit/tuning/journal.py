@@ -22,6 +22,9 @@ VERSION = 1
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()  # how every journal begins
 
 _open_journals: "weakref.WeakSet[Journal]" = weakref.WeakSet()
+# An objective may change a category, as `set_params` does, and its space is still the same one. So
+# this has, for each run of this process, the journal, its recorded space and the space as left.
+_spaces_left: set[tuple[Path, str, str]] = set()
 
 
 class JournalError(ValueError):
@@ -37,6 +40,8 @@ class Journal:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = Path(path).expanduser()
+        self._real_path = self._path.resolve()
+        self._api_config: dict[str, Any] | None = None  # of the run, once it has begun
         self._path.parent.mkdir(parents=True, exist_ok=True)
         self._file = self._path.open("a+b")
         try:
@@ -53,6 +58,8 @@ class Journal:
 
     def __exit__(self, *_: Any) -> None:
         self.close()
+        if self._api_config is not None:
+            _spaces_left.add(self._paired_with(Encoding(self._api_config)))
 
     def close(self) -> None:
         _open_journals.discard(self)
@@ -61,8 +68,9 @@ class Journal:
     def begin(self, optimizer: Optimizer, seed: int | None) -> list[Trial]:
         """Return the trials so far, and make the file ready for more."""
         self._encoding = Encoding(optimizer.api_config)
-        difference = self._encoding.difference(self._header["space"]) if self._header else None
-        if difference:
+        self._recorded = self._header["space"] if self._header else self._encoding.space
+        difference = self._encoding.difference(self._recorded)
+        if difference and self._paired_with(self._encoding) not in _spaces_left:
             raise JournalError(
                 f"the journal {self._path} is of another space: {difference}. "
                 "Restore the space, or name a new journal."
@@ -85,6 +93,7 @@ class Journal:
         elif not self._ends_in_newline:
             self._file.write(b"\n")
             self._file.flush()
+        self._api_config = optimizer.api_config
         return list(trials.values())
 
     def append(self, trial: Trial) -> None:
@@ -100,6 +109,10 @@ class Journal:
         if outcome.error:
             record["error"] = outcome.error
         self._write(record)
+
+    def _paired_with(self, encoding: Encoding) -> tuple[Path, str, str]:
+        recorded, now = (json.dumps(s, sort_keys=True) for s in (self._recorded, encoding.space))
+        return self._real_path, recorded, now
 
     def _lock(self) -> None:
         try:

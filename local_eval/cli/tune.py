@@ -7,7 +7,7 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 from bbokit import Optimizer, Result, minimize
 from bbokit.plain import Adapter
 from bbokit.tuning.encoding import text_of
+from bbokit.tuning.shipping import LoadedOnce
 from local_eval.cli import arguments
 from local_eval.errors import UserError
 from local_eval.optimizers.loading import construct, describe, optimizer_class
@@ -55,10 +56,11 @@ def main(args: argparse.Namespace) -> None:
         raise UserError(f"{args.file} is not a Python file")
     if args.seed < 0:
         raise UserError(f"--seed must be at least 0, got {args.seed}")
+    new_losses: list[float] = []  # of this command, as against those in the journal
     try:
         with _output_to_stderr(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            result = _tune(args)
+            result = _tune(args, lambda so_far: new_losses.append(so_far.y[-1]))
     except KeyboardInterrupt as interrupt:
         so_far = getattr(interrupt, "result", None)
         if so_far is not None and so_far.params is not None:
@@ -68,12 +70,23 @@ def main(args: argparse.Namespace) -> None:
     if not result.y:
         raise UserError("the time was up before the first evaluation; raise --timeout")
     if result.params is None:
-        reason = result.trials()["error"].iloc[-1] or "it returned None, nan or inf"
-        raise UserError(f"all {len(result.y)} evaluations failed; the last: {reason}")
+        raise UserError(_why_no_best(result, any_new=bool(new_losses)))
     _show(result, args.json)
 
 
-def _tune(args: argparse.Namespace) -> Result:
+def _why_no_best(result: Result, any_new: bool) -> str:
+    if not any_new:
+        return (
+            f"nothing was evaluated, and the journal's {len(result.y)} earlier evaluations give "
+            "no best point; name a new journal, or raise --calls"
+        )
+    if min(result.y) < math.inf:
+        return "every evaluation that could be the best failed, or breaks the constraint"
+    reason = result.trials()["error"].iloc[-1] or "it returned None, nan or inf"
+    return f"all {len(result.y)} evaluations failed; the last: {reason}"
+
+
+def _tune(args: argparse.Namespace, callback: Callable[[Result], None]) -> Result:
     # Paths first, since a user's code runs in its own folder.
     path, journal = args.file.resolve(), args.journal and args.journal.expanduser().resolve()
     spec = resolve(args.method)
@@ -97,7 +110,7 @@ def _tune(args: argparse.Namespace) -> Result:
             else:
                 optimizer = Adapter.made_by(make, module.api_config, args.seed)
             return minimize(
-                FileObjective(path),
+                LoadedOnce(FileObjective(path)),
                 optimizer,
                 args.calls,
                 args.suggestions,
@@ -106,6 +119,7 @@ def _tune(args: argparse.Namespace) -> Result:
                 constraint=allows if hasattr(module, "constraint") else None,
                 timeout=args.timeout,
                 eval_limit=args.eval_limit,
+                callback=callback,
                 asynchronous=args.asynchronous,
             )
         except (ValueError, RuntimeError) as error:

@@ -1,6 +1,7 @@
 import json
 import math
 import shutil
+import warnings
 
 import pytest
 from sklearn.svm import SVC
@@ -174,3 +175,36 @@ def test_a_journal_of_version_1_resumes(root, tmp_path, windows):
     assert [p["rate"] for p in result.X[:6]] == [record["params"]["rate"] for record in stored]
     assert [p["layers"] for p in result.X[:3]] == [[64, 64], None, [64, 64]]
     assert "ArithmeticError: diverged" in result.trials()["error"].tolist()
+
+
+def test_a_journal_of_nothing_but_failures_draws_a_warning(path, line, filler):
+    with pytest.warns(RuntimeWarning, match="the objective failed"):
+        minimize(lambda p: p["typo"], filler(line, 0), 1, 2, journal=path)
+    with pytest.warns(RuntimeWarning, match="all 2 .* earlier run .*typo.* name a new one"):
+        assert minimize(Counted(), filler(line, 0), 1, 3, journal=path).params is not None
+    with warnings.catch_warnings(action="error"):
+        minimize(Counted(), filler(line, 0), 1, 3, journal=path)
+
+
+def test_an_earlier_point_that_the_constraint_forbids_is_not_the_best(path, line, filler):
+    minimize(Counted(), filler(line, 0), 2, 4, journal=path)
+    seen, options = [], {"journal": path, "constraint": lambda p: p["x"] > 0.5}
+    with pytest.warns(RuntimeWarning, match="forbids 4 of the 8"):
+        result = minimize(Counted(), filler(line, 0), 3, 4, callback=seen.append, **options)
+    assert result.params["x"] == min(p["x"] for p in result.X if p["x"] > 0.5)
+    assert len(seen) == 4 and all(so_far.params["x"] > 0.5 for so_far in seen)
+
+
+def test_a_category_that_the_objective_changed_is_still_the_same_space(path, line, filler):
+    def objective(point):
+        return point["model"].set_params(C=point["x"]).C
+
+    model = SVC()
+    space = line | {"model": {"type": "cat", "values": [model]}}
+    fresh = line | {"model": {"type": "cat", "values": [SVC()]}}
+    for n_batches, given in enumerate([space, fresh, space], 1):
+        result = minimize(objective, filler(given, 0), n_batches, 2, journal=path)
+    assert result.y == [point["x"] for point in result.X] and len(result.y) == 6
+    model.set_params(kernel="poly")
+    with pytest.raises(ValueError, match="another space"):
+        minimize(objective, filler(space, 0), journal=path)

@@ -7,6 +7,8 @@ import random
 import shapes
 
 DATA = random.random()
+with open(__file__ + ".imports", "a") as log:
+    log.write("x")
 
 api_config = {
     "k": {"type": "int", "range": (0, 4)},
@@ -41,6 +43,7 @@ def test_it_prints_the_best_and_resumes(cli, task, tmp_path):
     summary = cli(f"tune {task} -n 2 -p 2 --journal run.jsonl --json")
     params = {"k": 1, "layers": [8, 8], "shape": "<class 'shapes.Ring'>"}
     assert summary == {"params": params, "loss": 8, "held_out": 101, "evaluations": 4, "failed": 0}
+    assert (tmp_path / f"{task}.imports").read_text() == "xx"  # here, and once in the worker
     (tmp_path / "work/offset.txt").unlink()  # so that any further evaluation would fail
     text = cli(f"tune {task} -n 2 -p 2 --journal run.jsonl")
     assert "Best loss: 8 (held out: 101)" in text and "[8, 8]" in text and "0 failed" in text
@@ -77,5 +80,7 @@ def test_one_job_survives_a_crash_and_prints_only_json(shell, plain, tmp_path):
 @pytest.mark.slow
 def test_a_run_with_no_loss_is_an_error(cli, tmp_path):
     (tmp_path / "task.py").write_text(HEAD + "objective = lambda p: p['q']")
-    cli("tune task.py -n 1 -p 2", status=2)
+    cli("tune task.py -n 1 -p 2 --journal run.jsonl", status=2)
     assert "all 2 evaluations failed; the last: KeyError: 'q'" in cli.err
+    cli("tune task.py -n 1 -p 2 --journal run.jsonl", status=2)
+    assert "nothing was evaluated" in cli.err and "2 evaluations failed;" not in cli.err
