@@ -162,6 +162,38 @@ def test_a_pair_is_a_range_only_in_a_space_written_for_scikit_optimize(filler):
     assert sorted(tried(fitted, "b")) == [1, 2, 3, 4] and len(set(tried(fitted, "c"))) == 3
 
 
+def test_a_listed_pair_stays_two_values_and_warns_in_a_space_for_scikit_optimize(filler):
+    with pytest.warns(UserWarning, match=r"'b'.*two values.*Write \(1, 9\) for the range"):
+        fitted = search({"a": (0.1, 1.0, "log-uniform"), "b": [1, 9]}, 6, method=filler)
+    assert set(tried(fitted, "b")) == {1, 9}
+    with warnings.catch_warnings(action="error"):
+        search({"a": UNIT, "b": [1, 9]}, 2, method=filler)
+
+
+def test_a_prior_over_categories_draws_a_warning(filler):
+    def categorical(prior):
+        fields = {"__module__": "skopt.space.space", "categories": ("x", "y"), "prior": prior}
+        return type("Categorical", (), fields)()
+
+    with pytest.warns(UserWarning, match="'b'.*prior is ignored"):
+        search({"b": categorical([0.9, 0.1])}, 2, method=filler)
+    with warnings.catch_warnings(action="error"):
+        search({"b": categorical(None), "c": categorical([0.5, 0.5])}, 2, method=filler)
+
+
+def test_total_iterations_is_the_number_of_candidates(filler):
+    fitted = search([({"a": UNIT}, 2), {"b": UNIT}, {"c": UNIT}], 3, method=filler)
+    assert clone(fitted).total_iterations == len(fitted.cv_results_["params"]) == 5
+
+
+def test_a_condition_on_an_estimator_survives_cloning(filler):
+    ridge = Ridge()
+    child = {"type": "int", "range": (1, 2), "when": {"b": [ridge]}}
+    searcher = SearchCV(Toy(), {"b": [Ridge(2), ridge], "c": child}, n_iter=3, method=filler)
+    candidates = clone(searcher).fit(X).cv_results_["params"]
+    assert {(p["b"].alpha, p.get("c")) for p in candidates} == {(2, None), (1, 1), (1, 2)}
+
+
 def test_scikit_optimizes_own_dimensions(filler):
     space = pytest.importorskip("skopt.space")
     given = {"a": space.Real(1e-6, 1, "log-uniform"), "b": space.Integer(1, 2)}

@@ -60,6 +60,19 @@ def is_pair(given: Any) -> bool:
     return numbers and given[0] < given[1]
 
 
+def is_listed_pair(given: Any) -> bool:
+    """Whether it is a list that scikit-optimize would read as a range."""
+    is_list = isinstance(given, list) or (isinstance(given, np.ndarray) and given.ndim == 1)
+    return is_list and is_pair(tuple(given))
+
+
+def has_weights(given: Any) -> bool:
+    """Whether it is a ``Categorical`` whose prior favours some categories."""
+    if not _is_skopt_dimension(given) or not hasattr(given, "categories"):
+        return False
+    return given.prior is not None and len(set(given.prior)) > 1
+
+
 def _is_skopt_dimension(given: Any) -> bool:
     return any(cls.__module__.startswith("skopt.") for cls in type(given).__mro__)
 

@@ -16,7 +16,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils._param_validation import Interval
 
 from bbokit.base import Optimizer
-from bbokit.integrations.sklearn.spaces import SearchSpace, searches
+from bbokit.integrations.sklearn.spaces import SearchSpace, n_candidates, searches
 from bbokit.plain import create_adapted
 
 Fit = dict[str, Any]  # scikit-learn's record of one candidate on one fold
@@ -77,6 +77,11 @@ class SearchCV(RandomizedSearchCV):
         )
         self.method = method
         self.batch_size = batch_size
+
+    @property
+    def total_iterations(self) -> int:
+        """How many candidates ``fit`` tries, unless a space has fewer."""
+        return n_candidates(self.param_distributions, self.n_iter)
 
     def _run_search(
         self, evaluate_candidates: Callable[..., dict[str, Any]], *, callback_ctx: Any = None

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bbokit._categories import Categories
 from bbokit.integrations.sklearn import parameters
 from bbokit.integrations.sklearn.parameters import Parameter
 
@@ -54,6 +55,25 @@ def searches(
     The dicts share one search of ``n_iter``. A pair ``(dict, n)`` has its own, as in
     scikit-optimize.
     """
+    shared, counted = _parts(param_distributions)
+    given = [pair for part in (*shared, *(part for part, _ in counted)) for pair in part.items()]
+    for_skopt = bool(counted) or any(parameters.is_skopt_only(value) for _, value in given)
+    for name, value in given:
+        surprise = _surprise(value, for_skopt)
+        if surprise:
+            warnings.warn(f"parameter {name!r}: {surprise}", UserWarning, stacklevel=2)
+    groups = [([part], n) for part, n in counted] + ([(shared, n_iter)] if shared else [])
+    return [(SearchSpace(dicts, for_skopt, rng), n) for dicts, n in groups]
+
+
+def n_candidates(param_distributions: Any, n_iter: int) -> int:
+    """The sum of the numbers that ``searches`` gives."""
+    shared, counted = _parts(param_distributions)
+    return sum(n for _, n in counted) + (n_iter if shared else 0)
+
+
+def _parts(param_distributions: Any) -> tuple[list[Any], list[Any]]:
+    """The dicts, and the pairs of a dict and a number."""
     single = isinstance(param_distributions, Mapping)
     items = [param_distributions] if single else list(param_distributions)
     if not items:
@@ -62,20 +82,25 @@ def searches(
         if not isinstance(item, Mapping) and not _is_counted(item):
             raise TypeError(f"Parameter distribution is not a dict ({item!r})")
     shared = [item for item in items if isinstance(item, Mapping)]
-    counted = [item for item in items if _is_counted(item)]
+    return shared, [item for item in items if _is_counted(item)]
 
-    given = [pair for part in (*shared, *(part for part, _ in counted)) for pair in part.items()]
-    pair_is_range = bool(counted) or any(parameters.is_skopt_only(value) for _, value in given)
-    for name, value in given:
-        if parameters.is_pair(value) and not pair_is_range:
-            warnings.warn(
-                f"parameter {name!r}: {value!r} is read as two values, as RandomizedSearchCV does. "
-                f"Write {list(value)!r} to say so, or {(*value, 'uniform')!r} for a range.",
-                UserWarning,
-                stacklevel=2,
-            )
-    groups = [([part], n) for part, n in counted] + ([(shared, n_iter)] if shared else [])
-    return [(SearchSpace(dicts, pair_is_range, rng), n) for dicts, n in groups]
+
+def _surprise(value: Any, for_skopt: bool) -> str | None:
+    """How ``value`` is read, if a user of scikit-optimize would expect something else."""
+    if parameters.is_pair(value) and not for_skopt:
+        return (
+            f"{value!r} is read as two values, as RandomizedSearchCV does. "
+            f"Write {list(value)!r} to say so, or {(*value, 'uniform')!r} for a range."
+        )
+    if parameters.is_listed_pair(value) and for_skopt:
+        low, high = value
+        return (
+            f"[{low}, {high}] is read as two values, although scikit-optimize reads a range. "
+            f"Write ({low}, {high}) for the range, or Categorical([{low}, {high}]) for the values."
+        )
+    if parameters.has_weights(value):
+        return "the Categorical's prior is ignored, and all its categories start as equals."
+    return None
 
 
 def _is_counted(item: Any) -> bool:
@@ -95,7 +120,10 @@ def _codes(child: str, values: Any, parent: Parameter | None) -> Any:
         return values
     values = values if isinstance(values, list | tuple) else [values]
     known = parent.choices.values
-    for value in values:
-        if value not in known:
-            raise ValueError(f"parameter {child!r}: 'when' has {value!r}, which is not in {known}")
-    return [code for code, v in zip(parent.choices.codes, known, strict=True) if v in values]
+    categories = Categories(known)  # which knows an estimator again after `clone` has copied it
+    try:
+        named = {categories.index(value) for value in values}
+    except ValueError as error:
+        raise ValueError(f"parameter {child!r}: in 'when', {error}") from None
+    pairs = zip(parent.choices.codes, known, strict=True)
+    return [code for code, value in pairs if categories.index(value) in named]
