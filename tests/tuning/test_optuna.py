@@ -136,6 +136,27 @@ def test_a_trial_enqueued_in_part_is_observed_as_it_ran(spy):
     assert history.points() == params(study)[:3] and len(history.pending) == 1
 
 
+@pytest.mark.filterwarnings("ignore:PartialFixedSampler is experimental")
+def test_points_are_tried_again_once_another_parameter_is_fixed(filler):
+    def objective(trial):
+        return abs(trial.suggest_int("x", 0, 5) - 2) + trial.suggest_float("y", 0, 1)
+
+    study = run(objective, 8, Sampler(filler, 0))
+    best = study.best_params["x"]
+    study.sampler = optuna.samplers.PartialFixedSampler({"y": 1.0}, study.sampler)
+    study.optimize(objective, 6)
+    later = [p["x"] for p in params(study)[8:]]
+    assert later[0] == best and sorted(later) == list(range(6))
+
+
+@pytest.mark.filterwarnings("ignore:PartialFixedSampler is experimental")
+def test_a_fixed_branch_is_searched_without_repeats(filler):
+    study = run(tree, 8, Sampler(filler, 0))
+    study.sampler = optuna.samplers.PartialFixedSampler({"model": "net"}, study.sampler)
+    study.optimize(tree, 12 - sum(p["model"] == "net" for p in params(study)))
+    assert len({str(sorted(p.items())) for p in params(study) if p["model"] == "net"}) == 12
+
+
 def test_hyperbands_brackets_share_one_history(spy):
     def objective(trial):
         trial.report(loss := bowl(trial), 1)

@@ -10,6 +10,7 @@ from optuna import Study
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from bbokit._categories import signature
 from bbokit.base import Optimizer
 from bbokit.integrations.optuna.branches import condition
 from bbokit.integrations.optuna.losses import loss_of
@@ -39,6 +40,7 @@ class Mirror:
         self._trials: dict[int, FrozenTrial] = {}
         self._layout: object = None
         self._parameters: dict[str, Parameter] = {}
+        self._fixed: Mapping[str, Any] = {}
         self._observed: set[int] = set()
         self._suggested: dict[int, Point] = {}  # by this optimizer, for trials that are running
         self._reserved: dict[int, Point] = {}  # for the other running trials
@@ -70,12 +72,21 @@ class Mirror:
         }
 
     def suggest(
-        self, number: int, search_space: Mapping[str, Distribution]
+        self, number: int, search_space: Mapping[str, Distribution], fixed: Mapping[str, Any]
     ) -> tuple[dict[str, Any], dict[str, float]]:
-        """Values for a trial, and fractions for those parameters whose range varies."""
-        self._fit_space(number, search_space)
+        """Values for a trial, and fractions for those parameters whose range varies.
+
+        ``fixed`` has the values that the trial will get for parameters outside ``search_space``.
+        A trial with other values there is left out, since its point would count as tried. With a
+        real range no point is used up, so such trials stay, for what they tell about the rest.
+        """
+        self._fixed = fixed
+        in_reach = self._in_reach(search_space)
+        if any(Parameter(distribution).codes is None for distribution in in_reach.values()):
+            self._fixed, in_reach = {}, search_space
+        self._fit_space(number, in_reach)
         self._catch_up(number)
-        point = self._suggested[number] = self._optimizer.suggest(1)[0]
+        point = self._suggested[number] = self._carried_over() or self._optimizer.suggest(1)[0]
         values, fractions = {}, {}
         for name, code in point.items():
             if self._parameters[name].varies:
@@ -83,6 +94,34 @@ class Mirror:
             else:
                 values[name] = self._parameters[name].value(code, search_space[name])
         return values, fractions
+
+    def _agrees(self, trial: FrozenTrial) -> bool:
+        """Whether it has the fixed value of each fixed parameter that it asked for."""
+        return all(
+            signature(trial.params[name]) == signature(value) or trial.params[name] == value
+            for name, value in self._fixed.items()
+            if name in trial.params
+        )
+
+    def _in_reach(self, search_space: Mapping[str, Distribution]) -> Mapping[str, Distribution]:
+        """Less the parameters of those branches that the fixed values seem to rule out."""
+        agreeing = [trial for trial in self._trials.values() if self._agrees(trial)]
+        if not self._fixed or not any(trial.state == TrialState.COMPLETE for trial in agreeing):
+            return search_space
+        asked = {name for trial in agreeing for name in _distributions(trial)}
+        return {name: d for name, d in search_space.items() if name in asked} or search_space
+
+    def _carried_over(self) -> Point | None:
+        """The best trial's point, now pending, if that is yet to be tried with the fixed values."""
+        complete = [t for t in self._trials.values() if t.state == TrialState.COMPLETE]
+        if not self._fixed or not complete:
+            return None
+        best = min(complete, key=lambda trial: loss_of(trial, (), self._sign))
+        point = None if self._agrees(best) else self._point(best)
+        if point is None or not self._optimizer.history.is_new([point])[0]:
+            return None
+        self._optimizer.reserve([point])
+        return point
 
     def _asked(self) -> dict[str, list[Distribution]]:
         asked: dict[str, list[Distribution]] = {}
@@ -103,6 +142,7 @@ class Mirror:
         layout = (
             api_config,
             {n: p.distribution for n, p in self._parameters.items() if not p.varies},
+            signature(dict(self._fixed)),
         )
         if layout != self._layout:
             seed = int(np.random.default_rng([self._seed, number]).integers(2**31 - 1))
@@ -116,7 +156,7 @@ class Mirror:
         children = [n for n in self._parameters if any(n not in t.params for t in complete)]
         if not children:
             return {}
-        codes = {number: self._codes(trial) for number, trial in self._trials.items()}
+        codes = {n: self._codes(trial) for n, trial in self._trials.items() if self._agrees(trial)}
         usable = {number: point for number, point in codes.items() if point is not None}
         whole = [usable[trial.number] for trial in complete if trial.number in usable]
         conditions = {}
@@ -134,7 +174,7 @@ class Mirror:
                 continue
             if not trial.state.is_finished():
                 known = number in self._suggested or number == current
-                point = None if known else self._point(trial)
+                point = None if known or not self._agrees(trial) else self._point(trial)
                 if point is not None:
                     running[number] = point
                 continue
@@ -143,7 +183,8 @@ class Mirror:
             if point is not None and not self._followed(trial, point):
                 obsolete.append(point)
                 point = None
-            point = point or self._point(trial)
+            if point is None and self._agrees(trial):
+                point = self._point(trial)
             if point is not None:
                 points.append(point)
                 losses.append(loss_of(trial, self._trials.values(), self._sign))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from optuna import Study
-from optuna.samplers import BaseSampler, TPESampler
+from optuna.samplers import BaseSampler, PartialFixedSampler, TPESampler
 from optuna.trial import FrozenTrial, TrialState
 
 from bbokit.base import Optimizer, require_count
@@ -44,7 +44,8 @@ class Sampler(BaseSampler):
         self._create: Callable[..., Optimizer] = functools.partial(
             create_adapted, method_class(method), budget=require_count("budget", budget), **options
         )
-        self._create(_SAMPLE_SPACE, seed=0)  # a wrong name or option shows before the first trial
+        # A wrong name or option shows before the first trial.
+        self._create(api_config=_SAMPLE_SPACE, seed=0)
         self._constraints_func = constraints_func
         self._lock = threading.RLock()
         self._mirrors: dict[str, Mirror] = {}
@@ -78,7 +79,15 @@ class Sampler(BaseSampler):
                 return substitute.sample_relative(study, trial, search_space)
             if not search_space:
                 return {}
-            values, fractions = self._mirror(study).suggest(trial.number, search_space)
+            mirror = self._mirror(study)
+            fixed = {}
+            if isinstance(study.sampler, PartialFixedSampler):  # it took these out of the space
+                fixed = {
+                    name: study.sampler.sample_independent(study, trial, name, distribution)
+                    for name, distribution in mirror.search_space().items()
+                    if name not in search_space
+                }
+            values, fractions = mirror.suggest(trial.number, search_space, fixed)
             self._fractions[study.study_name, trial.number] = fractions
             return values
 
