@@ -3,7 +3,7 @@
 Two folders may use the same file names, and a user's ``submissions`` may hide the kit's. So a
 folder is imported as a package under this module, and the ``import`` statements of its files are
 pointed at that package. The package's name spells the folder's path, which lets another process
-unpickle its classes.
+unpickle its classes. If the folder has moved by then, it is looked for in the working folder.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ import builtins
 import importlib
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import find_spec
@@ -70,7 +71,7 @@ class _FolderLoader(BuiltinLoader):
     def _target(self, name: str) -> str:
         package = _FOLDER_PREFIX + self.name[len(_FOLDER_PREFIX) :].partition(".")[0]
         top = name.partition(".")[0]
-        found = PathFinder.find_spec(top, [_folder_of(package)])
+        found = PathFinder.find_spec(top, sys.modules[package].__path__)
         if found is None or top in sys.builtin_module_names:
             return name
         # As in Python, a directory with no __init__.py hides no installed package.
@@ -114,7 +115,31 @@ def _is_from(folder: Path, package: str) -> bool:
 def _folder_of(package: str) -> str:
     if package == _KIT_PACKAGE:
         return str(KIT)
-    return os.fsdecode(bytes.fromhex(package[len(_FOLDER_PREFIX) :]))
+    folder = Path(os.fsdecode(bytes.fromhex(package[len(_FOLDER_PREFIX) :])))
+    if _has_code(folder):
+        return str(folder)
+    for place in _places_after_a_move(folder):
+        if _has_code(place):
+            message = f"the optimizer's code is no longer in {folder}, so that in {place} is used"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            return str(place)
+    raise ModuleNotFoundError(
+        f"the optimizer was made from the folder {folder}, and its code is no longer there; "
+        f"put it back, or work in the folder that now holds {folder.name!r}",
+        name=package,
+    )
+
+
+def _places_after_a_move(folder: Path) -> list[Path]:
+    """Each end of the path under the working folder, longest first, and then that folder itself."""
+    here = Path.cwd()
+    places = [here.joinpath(*folder.parts[start:]) for start in range(1, len(folder.parts))]
+    return [*places, here] if here.name == folder.name else places
+
+
+def _has_code(folder: Path) -> bool:
+    """A move may leave the folder behind, with its ``__pycache__``."""
+    return os.path.isdir(folder) and any(folder.glob("*.py"))
 
 
 # It answers only for names under this module.

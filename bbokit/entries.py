@@ -57,6 +57,9 @@ def ignored_keys(api_config: Mapping[str, Any]) -> Iterator[str]:
         is_numeric = entry["type"] in NUMERIC_TYPES
         if entry.get("log") and not is_numeric:
             yield f"parameter {name!r}: 'log' is ignored, since it needs the type real or int"
+        warp = entry.get("space")
+        if is_numeric and warp and entry.get("log") not in (None, warp == "log"):
+            yield f"parameter {name!r}: 'log' is ignored, since 'space' is {warp!r}"
         if entry.get("step") is not None and not (is_numeric and entry.get("range") is not None):
             yield f"parameter {name!r}: 'step' is ignored, since it needs a real or int 'range'"
 
@@ -134,13 +137,11 @@ def _numeric_keys(entry: Mapping[str, Any], integer: bool) -> dict[str, Any]:
 
 def _warp(entry: Mapping[str, Any]) -> str:
     log = entry.get("log")
-    if log not in (None, True, False):
+    if not entry.get("space") and log not in (None, True, False):
         raise ValueError(f"'log' must be True or False, got {log!r}")
     warp = entry.get("space") or ("log" if log else "linear")
     if warp not in WARPS:
         raise ValueError(f"unknown space {warp!r}; use one of {', '.join(WARPS)}")
-    if log is not None and bool(log) != (warp == "log"):
-        raise ValueError(f"'log' is {log} but 'space' is {warp!r}; give one of the two")
     return warp
 
 

@@ -128,3 +128,20 @@ def test_a_users_submissions_and_the_kits_import_side_by_side(has_init, tmp_path
     """
     printed = shell(sys.executable, "-c", textwrap.dedent(program), cwd=tmp_path).stdout
     assert printed.splitlines() == ["Soo", "Turbo", "MksTurbo", "Auto", "MksTurbo", "[{'x': 0.25}]"]
+
+
+def test_a_pickle_opens_after_its_project_has_moved(tmp_path, monkeypatch):
+    optimizer = bbokit.create(folder_that_suggests(0.25, tmp_path / "old/methods/idea"), SPACE)
+    stored, package = pickle.dumps(optimizer), type(optimizer).__module__.rpartition(".")[0]
+    for name in [name for name in sys.modules if name.startswith(package)]:
+        del sys.modules[name]  # as in another process
+    (tmp_path / "old").rename(tmp_path / "new")
+    (tmp_path / "old/methods/idea/__pycache__").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ModuleNotFoundError, match=r"old/methods/idea, and its code is no longer"):
+        pickle.loads(stored)
+    monkeypatch.chdir(tmp_path / "new")
+    with pytest.warns(RuntimeWarning, match="new/methods/idea is used"):
+        opened = pickle.loads(stored)
+    monkeypatch.chdir(tmp_path)
+    assert opened.suggest() == [{"x": 0.25}]

@@ -78,7 +78,6 @@ def test_many_conditions_are_counted_without_a_listing():
         (UNIT | {"when": "kernel"}, "must be a dict"),
         (UNIT | {"step": 0}, "above 0"),
         (UNIT | {"log": True}, "log space must lie inside"),
-        (UNIT | {"log": True, "space": "linear"}, "one of the two"),
         (UNIT | {"log": "false"}, "True or False"),
         ({"type": "int", "range": (1, 9), "step": 0.5}, "not an integer"),
     ],
@@ -102,6 +101,15 @@ def test_a_key_with_no_effect_draws_one_warning(entry, message):
     with pytest.warns(UserWarning, match=f"parameter 'p'.*{message}") as caught:
         Filler({"p": entry})
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("space", "log", "middle"), [("log", False, 10), ("linear", True, 50.5), ("log", "yes", 10)]
+)
+def test_space_wins_over_log_with_a_warning(space, log, middle):
+    with pytest.warns(UserWarning, match="parameter 'p': 'log' is ignored") as caught:
+        read = Space({"p": {"type": "real", "range": (1, 100), "space": space, "log": log}})
+    assert len(caught) == 1 and read.decode(np.array([[0.5]])) == [{"p": pytest.approx(middle)}]
 
 
 def test_inactive_parameters_stand_in_the_middle_whatever_value_they_are_given():
