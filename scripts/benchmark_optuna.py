@@ -141,8 +141,8 @@ def table(title: str, names: tuple[str, ...], studies: list[Study]) -> Table:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=10)
-    parser.add_argument("--gp-repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=8)
+    parser.add_argument("--gp-repeats", type=int, default=2)
     parser.add_argument("--out", type=Path, default=Path("output/benchmark-optuna.jsonl"))
     args = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)

@@ -159,7 +159,7 @@ def table(records: list[Record], names: tuple[str, ...], n_seeds: int) -> Table:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=10)
-    parser.add_argument("--skopt-repeats", type=int, default=4)
+    parser.add_argument("--skopt-repeats", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("output/benchmark-sklearn.jsonl"))
     args = parser.parse_args()
     warnings.simplefilter("ignore")  # unconverged fits, and scikit-optimize's repeated points
