@@ -5,9 +5,16 @@ from pathlib import Path
 from local_eval.cli import arguments
 from local_eval.database.reader import read_database
 from local_eval.errors import UserError
-from local_eval.report.balanced import balanced_part, write_database
+from local_eval.report.balanced import balanced_part, can_be_analysed, write_database
 from local_eval.report.export import write_whole, writer_for
 from local_eval.report.trials import chosen_studies, trials_frame
+from local_eval.scoring.layout import read_factorial
+
+_NO_RANDOM_SEARCH = (
+    "bayesmark-agg reads this copy, but bayesmark-anal needs random search, which it lacks. "
+    "Add it with `bbokit run RandomSearch --out {database} -r {repeats}` and the run's other "
+    "flags, and export again with it."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,8 +57,13 @@ def _export_database(args: argparse.Namespace) -> None:
         raise UserError("--balanced writes a database; give its folder with -o")
     database = read_database(args.database)
     studies = chosen_studies(database, args.only, args.problem)
-    part = balanced_part(studies)
+    factorial = read_factorial(database.root)
+    part = balanced_part(studies, factorial.layout if factorial else None)
     write_database(database, part.studies, args.output)
     summary = f"Wrote {len(part.studies)} of {len(studies)} studies (repeats: {part.repeats})."
     print(summary, *part.notes, sep="\n", file=sys.stderr)
+    if not can_be_analysed(database, part.studies):
+        print(
+            _NO_RANDOM_SEARCH.format(database=args.database, repeats=part.repeats), file=sys.stderr
+        )
     print(args.output)

@@ -11,18 +11,19 @@ from local_eval.tables import Table, print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--suite", metavar="NAME", help="list the problems of one suite instead")
+    parser.add_argument(
+        "--suite",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="list these suites' problems instead",
+    )
     arguments.add_json(parser)
 
 
 def main(args: argparse.Namespace) -> None:
     if args.suite:
-        problems = select([args.suite])
-        if args.json:
-            print(json.dumps({"problems": {p.name: p.tags for p in problems}}, indent=1))
-            return
-        rows = [[p.model, p.data, p.metric, ", ".join(p.tags)] for p in problems]
-        print_table(Table(args.suite, ["-c", "-d", "-m", "tags"], rows, text_columns=4))
+        _list_problems(args.suite, args.json)
         return
 
     submissions = {name: describe(resolve(name)) for name in submission_names()}
@@ -44,6 +45,17 @@ def main(args: argparse.Namespace) -> None:
     print_table(Table("Baselines", ["name", "method"], [*baselines.items()], text_columns=2))
     rows = [[name, suite.summary, str(sizes[name])] for name, suite in SUITES.items()]
     print_table(Table("Suites", ["name", "contents", "problems"], rows, text_columns=2))
+
+
+def _list_problems(suites: list[str], as_json: bool) -> None:
+    by_suite = {suite: select([suite]) for suite in suites}
+    if as_json:
+        tags = {p.name: p.tags for problems in by_suite.values() for p in problems}
+        print(json.dumps({"problems": tags}, indent=1))
+        return
+    for suite, problems in by_suite.items():
+        rows = [[p.model, p.data, p.metric, ", ".join(p.tags)] for p in problems]
+        print_table(Table(suite, ["-c", "-d", "-m", "tags"], rows, text_columns=4))
 
 
 def _shown(value: object) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from local_eval.errors import UserError, unknown
-from local_eval.experiments.fractions import Setting, two_level_blocks
+from local_eval.experiments.fractions import Setting, two_level_fraction
 from local_eval.optimizers.spec import OptimizerSpec
 from local_eval.problems.base import ProblemSpec
 from local_eval.runner.plan import Plan, Task
@@ -131,10 +131,9 @@ def one_at_a_time(
 def factorial(
     method: OptimizerSpec, defaults: Mapping[str, Any], factors: Sequence[Factor]
 ) -> Design:
-    """Blocks in which every study informs every effect."""
+    """A block in which every study informs every effect."""
     variants = _Variants(method, defaults, factors)
-    blocks = _factorial_blocks(factors)
-    specs = {setting: variants.spec(setting) for block in blocks for setting in block}
+    specs = {setting: variants.spec(setting) for setting in _factorial_settings(factors)}
     entries: dict[str, list[str]] = {}
     comparisons: dict[str, list[str]] = {}
     for i, factor in enumerate(factors):
@@ -142,17 +141,17 @@ def factorial(
         for level, name in enumerate(names):
             entries[name] = [spec.label for setting, spec in specs.items() if setting[i] == level]
         comparisons |= {factor.row(level): [names[level], names[0]] for level in factor.levels[1:]}
-    labels = [[specs[setting].label for setting in block] for block in blocks]
-    layout = Layout(method.label, labels, entries, comparisons, factorial=True)
+    labels = [spec.label for spec in specs.values()]
+    layout = Layout(method.label, [labels], entries, comparisons, factorial=True)
     return Design(layout, {spec.label: spec for spec in specs.values()})
 
 
-def _factorial_blocks(factors: Sequence[Factor]) -> list[list[Setting]]:
+def _factorial_settings(factors: Sequence[Factor]) -> list[Setting]:
     """A fraction for the factors of two levels, crossed with every setting of the others."""
     two_level = [i for i, factor in enumerate(factors) if len(factor.levels) == 2]
     crossed = [i for i in range(len(factors)) if i not in two_level]
-    fractions = two_level_blocks(len(two_level))
-    n_variants = sum(map(len, fractions)) * math.prod(len(factors[i].levels) for i in crossed)
+    runs = two_level_fraction(len(two_level))
+    n_variants = len(runs) * math.prod(len(factors[i].levels) for i in crossed)
     if n_variants > _MAX_VARIANTS:
         raise UserError(
             f"this factorial has {n_variants} variants, and the limit is {_MAX_VARIANTS}; "
@@ -160,10 +159,7 @@ def _factorial_blocks(factors: Sequence[Factor]) -> list[list[Setting]]:
         )
     crossings = list(itertools.product(*(factors[i].levels for i in crossed)))
     places = [[*two_level, *crossed].index(i) for i in range(len(factors))]
-    return [
-        [tuple((*run, *rest)[place] for place in places) for run in runs for rest in crossings]
-        for runs in fractions
-    ]
+    return [tuple((*run, *rest)[place] for place in places) for run in runs for rest in crossings]
 
 
 def _text(value: Any) -> str:

@@ -17,7 +17,7 @@ from local_eval.scoring import ablation
 from local_eval.scoring.ablation import Ablation
 from local_eval.scoring.layout import StoredFactorial, factorial_path, read_factorial
 from local_eval.scoring.scale import choose_scale, fixed_scale, is_kit, remembered_path
-from local_eval.scoring.scores import Leaderboard, leaderboard, tabulate
+from local_eval.scoring.scores import Leaderboard, Pooled, leaderboard, tabulate
 
 _UNEQUAL = (
     "bayesmark-agg needs equal repeats: `bbokit export {} -o FOLDER --balanced` writes the part "
@@ -98,7 +98,7 @@ def _analyse(
     names = set(_complete_optimizers(database, set(blocks))) - layout.entries.keys()
     others = [s for s in database.studies if s.optimizer in names and s.problem in blocks]
     # The JSON lists the database's other optimizers too, but the notes are on the ablation alone.
-    board = tabulate(entries + others, scale, [], database.root)
+    board = tabulate(entries + others, scale, [], database.root, Pooled(layout, blocks))
     board.notes = tabulate(entries, scale, [], database.root).notes
     return ablation.analyse(layout, board, {name: blocks[name] for name in board.problems})
 

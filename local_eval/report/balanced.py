@@ -19,6 +19,7 @@ from local_eval.database.manifest import manifest_path
 from local_eval.database.reader import Database, Study, comparable, group
 from local_eval.errors import UserError
 from local_eval.report.trials import names_apart
+from local_eval.scoring.layout import Layout, factorial_path
 from local_eval.scoring.scale import remembered_path
 
 _DIMENSIONS = (
@@ -33,8 +34,14 @@ class Balanced(NamedTuple):
     notes: list[str]
 
 
-def balanced_part(studies: Sequence[Study]) -> Balanced:
-    """The first repeats of the problems that every optimizer has, on the commonest schedule."""
+def balanced_part(studies: Sequence[Study], factorial: Layout | None = None) -> Balanced:
+    """The first repeats of the problems that every optimizer has, on the commonest schedule.
+
+    The studies of a ``factorial``'s whole blocks count as the first, so that those stay whole.
+    """
+    if factorial is not None:
+        in_blocks = {study.uuid for study in factorial.by_entry(studies)}
+        studies = sorted(studies, key=lambda study: study.uuid not in in_blocks)
     # bayesmark would take a problem's older revision, which is read under another name, for it.
     latest = [s for s in studies if s.problem == f"{s.model}_{s.data}_{s.metric}"] or studies
     shared, notes = comparable(latest)
@@ -50,9 +57,20 @@ def balanced_part(studies: Sequence[Study]) -> Balanced:
     groups = group([study for study in shared if study.loss.shape == schedule])
     series = [repeats for by_problem in groups.values() for repeats in by_problem.values()]
     n_repeats = min(map(len, series))
-    return Balanced(
-        [study for repeats in series for study in repeats[:n_repeats]], n_repeats, notes
-    )
+    kept = [study for repeats in series for study in repeats[:n_repeats]]
+    if factorial is not None and not factorial.whole_blocks(kept):
+        notes.append("The copy has no whole repeat of the factorial, so each variant has a row.")
+    return Balanced(kept, n_repeats, notes)
+
+
+def can_be_analysed(database: Database, studies: Sequence[Study]) -> bool:
+    """``bayesmark-anal`` needs a baseline file, or random search to compute one from."""
+    has_random_search = any(study.is_random_search for study in studies)
+    return has_random_search or _baseline_path(database.root).exists()
+
+
+def _baseline_path(root: Path) -> Path:
+    return root / "derived" / "baseline.json"
 
 
 def write_database(database: Database, studies: Sequence[Study], out: Path) -> None:
@@ -68,8 +86,8 @@ def write_database(database: Database, studies: Sequence[Study], out: Path) -> N
         _copy_studies(database, studies, root)
         source = database.root
         logs = [source / "log" / f"{study.uuid}.log" for study in studies]
-        scales = [remembered_path(source), source / "derived" / "baseline.json"]
-        for path in [*logs, *scales, manifest_path(source)]:
+        scales = [remembered_path(source), _baseline_path(source)]
+        for path in [*logs, *scales, manifest_path(source), factorial_path(source)]:
             if path.exists():
                 copy = root / path.relative_to(source)
                 copy.parent.mkdir(exist_ok=True)

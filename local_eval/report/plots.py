@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from local_eval.scoring.scores import Leaderboard, estimate, score_curve
+from local_eval.database.reader import Study
+from local_eval.scoring.scores import Leaderboard, score_curve
 
 _LEGEND_WIDTH = 40  # characters
 
@@ -57,14 +58,12 @@ def score_curves(board: Leaderboard) -> Figure:
     }
     x = np.arange(1, max(lengths) + 1)
     floor, ceiling = np.inf, -np.inf
+
+    def curve(study: Study) -> np.ndarray:
+        return np.pad(score_curve(study, board.scale), (0, len(x) - study.loss.size), "edge")
+
     for i, name in enumerate(board.rows):
-        mean, error = estimate(
-            [
-                np.pad(score_curve(s, board.scale), (0, len(x) - s.loss.size), "edge")
-                for s in studies
-            ]
-            for studies in board.groups[name].values()
-        )
+        mean, error = board.estimate(name, curve)
         axes.plot(x, mean, label=literal(textwrap.fill(name, _LEGEND_WIDTH)), **_style(i))
         axes.fill_between(
             x, mean - 2 * error, mean + 2 * error, color=_style(i)["color"], alpha=0.15, lw=0

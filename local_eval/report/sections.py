@@ -14,7 +14,7 @@ from local_eval.report import findings, plots
 from local_eval.scoring import traces
 from local_eval.scoring.display import leaderboard_table
 from local_eval.scoring.ranking import rank, ranking_tables
-from local_eval.scoring.scores import Leaderboard, estimate, score
+from local_eval.scoring.scores import Leaderboard, score
 from local_eval.tables import Table
 
 _SUBSETS = {"all": 1, "best 1/2": 2, "best 1/4": 4, "best 1/8": 8, "best 1/16": 16}
@@ -52,7 +52,7 @@ def _studies(board: Leaderboard, name: str) -> list[Study]:
 
 def _problems(board: Leaderboard) -> Section:
     def cell(name: str, problem: str) -> str:
-        return str(estimate([[score(study, board.scale) for study in board.groups[name][problem]]]))
+        return str(board.estimate(name, lambda study: score(study, board.scale), [problem]))
 
     rows = [[problem, *(cell(name, problem) for name in board.rows)] for problem in board.problems]
     return Section(

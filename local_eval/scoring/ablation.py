@@ -1,16 +1,15 @@
 """What each switch of a method earns."""
 
 import itertools
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from local_eval.database.reader import Study
 from local_eval.scoring import effects, intervals
-from local_eval.scoring.layout import Layout
+from local_eval.scoring.aliases import simplest_alias
+from local_eval.scoring.layout import Blocks, Layout
 from local_eval.scoring.scale import Scale
 from local_eval.scoring.scores import Leaderboard, optional, score_after
 
@@ -20,8 +19,6 @@ VERDICT_LEVEL = 0.04
 INTERACTION_LEVEL = 0.01
 STAGES = {"quarter": 0.25, "half": 0.5}  # shares of the budget after which effects are shown too
 NO_ERROR = "needs -r 2"
-
-Blocks = Mapping[int, Sequence[Study]]  # one problem's whole blocks, by number
 
 
 @dataclass
@@ -52,6 +49,7 @@ def analyse(layout: Layout, board: Leaderboard, blocks: Mapping[str, Blocks]) ->
         rows[name] = {"optimizer": entry, "reference": reference}
         rows[name] |= judge(final[i], VERDICT_LEVEL / len(final))
         rows[name] |= {stage: _estimate(early[stage][i]) for stage in STAGES}
+        rows[name]["aliased_with"] = simplest_alias(layout, [name]) if layout.factorial else []
     interactions = _interactions(layout, blocks, board.scale) if layout.factorial else []
     return Ablation(layout, board, blocks, rows, interactions)
 
@@ -92,8 +90,7 @@ def _interactions(
     layout: Layout, blocks: Mapping[str, Blocks], scale: Scale
 ) -> list[dict[str, Any]]:
     """The pairs of rows whose changes together clearly differ from the sum of the two."""
-    rounds = [_whole_rounds(own, len(layout.blocks)) for own in blocks.values()]
-    scored = [(list(own), _scores(own, scale, 1.0)) for own in rounds if own]
+    scored = [(list(own), _scores(own, scale, 1.0)) for own in blocks.values()]
     names, references = list(layout.comparisons), [pair[1] for pair in layout.comparisons.values()]
     pairs = [
         (i, j)
@@ -101,20 +98,15 @@ def _interactions(
         if references[i] != references[j]  # two values of one option never meet
     ]
     found = []
-    for pair in pairs if scored else ():
+    for pair in pairs:
         effect = intervals.combine(
             effects.interaction(layout, numbers, scores, pair) for numbers, scores in scored
         )
         row = judge(effect, INTERACTION_LEVEL / len(pairs))
         if row["verdict"] in ("better", "worse"):
+            rows = [names[i] for i in pair]
             found.append(
-                {"rows": [names[i] for i in pair], "problems": len(scored)}
+                {"rows": rows, "aliased_with": simplest_alias(layout, rows)}
                 | {key: row[key] for key in ("difference", "standard_error", "interval")}
             )
     return found
-
-
-def _whole_rounds(blocks: Blocks, n_kinds: int) -> Blocks:
-    """Those blocks that belong to a complete turn through all of the layout's."""
-    turns = Counter(number // n_kinds for number in blocks)
-    return {n: block for n, block in blocks.items() if turns[n // n_kinds] == n_kinds}

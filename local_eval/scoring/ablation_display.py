@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from local_eval.database.reader import Study
 from local_eval.scoring import intervals
 from local_eval.scoring.ablation import STAGES, Ablation
 from local_eval.scoring.display import leaderboard_json, span
@@ -27,6 +28,8 @@ def effects_table(ablation: Ablation) -> Table:
         header.insert(1, "score")
         for line, entry in zip(cells, layout.entries):
             line.insert(1, f"{board.rows[entry]['score']:.2f}")
+    for line, trouble in zip(cells, _trouble_by_line(ablation)):
+        line[-1] = "\n".join(filter(None, [line[-1], *trouble]))
     repeats = span(len(blocks) for blocks in ablation.blocks.values())
     kind = "Factorial ablation" if layout.factorial else "Ablation"
     title = f"{kind} of {layout.method} (problems: {len(board.problems)}, repeats: {repeats})"
@@ -50,6 +53,34 @@ def _verdict(row: dict[str, Any]) -> str:
     return f"tie within {row['rules_out']:.2f}" if row["rules_out"] else row["verdict"]
 
 
+def _trouble_by_line(ablation: Ablation) -> list[list[str]]:
+    """For each line of the table. A factorial's line stands for both sides of a comparison."""
+    layout = ablation.layout
+    if not layout.factorial:
+        return [_trouble(_studies(ablation, entry)) for entry in layout.entries]
+    return [
+        [
+            f"{side}: {kind}"
+            for side, entry in zip(("changed", "unchanged"), entries)
+            for kind in _trouble(_studies(ablation, entry))
+        ]
+        for entries in layout.comparisons.values()
+    ]
+
+
+def _studies(ablation: Ablation, entry: str) -> list[Study]:
+    return [study for studies in ablation.board.groups[entry].values() for study in studies]
+
+
+def _trouble(studies: list[Study]) -> list[str]:
+    counts = {
+        "fell back": sum(study.fallbacks > 0 for study in studies),
+        "crashed": sum(study.status in ("crashed", "invalid") for study in studies),
+        "timed out": sum(study.status == "timeout" for study in studies),
+    }
+    return [f"{count}/{len(studies)} {kind}" for kind, count in counts.items() if count]
+
+
 def _notes(ablation: Ablation) -> list[str]:
     layout, rows = ablation.layout, ablation.rows
     if layout.factorial:
@@ -60,6 +91,17 @@ def _notes(ablation: Ablation) -> list[str]:
     else:
         design = "Each row is its variant minus the method, paired on common seeds."
     notes = [design, f"Scale: {ablation.board.scale.name}."]
+    if any(_trouble_by_line(ablation)):
+        notes.insert(
+            0,
+            "The last column counts the studies that had trouble. Their scores measure that "
+            "failure too, so mend it before you trust a verdict.",
+        )
+    if sizes := [len(row["aliased_with"]) for row in rows.values() if row["aliased_with"]]:
+        notes.append(
+            f"Not all settings ran, so an interaction of {min(sizes)} other rows can pass for a "
+            "row's effect. `ablate` without --factorial tests each change by itself."
+        )
     if any(row["interval"] for row in rows.values()):
         notes.append("The intervals hold together, with 95% confidence.")
     if any(row["rules_out"] for row in rows.values()):
@@ -72,17 +114,19 @@ def _notes(ablation: Ablation) -> list[str]:
             f"A verdict takes {needed} pairs of studies that agree, and fewer carry the "
             f"difference for: {', '.join(thin)}. Add repeats."
         )
-    for found in ablation.interactions:
-        first, second = found["rows"]
-        where = (
-            "" if found["problems"] == len(ablation.blocks) else " on the most repeated problems"
-        )
-        notes.append(
-            f"`{first}` and `{second}` interact{where}: together they score "
-            f"{found['difference']:+.2f} ± {found['standard_error']:.2f} beyond the sum of their "
-            "single effects."
-        )
-    return notes
+    return notes + [_interaction_note(found) for found in ablation.interactions]
+
+
+def _interaction_note(found: dict[str, Any]) -> str:
+    first, second = found["rows"]
+    note = (
+        f"`{first}` and `{second}` interact: together they score {found['difference']:+.2f} ± "
+        f"{found['standard_error']:.2f} beyond the sum of their single effects."
+    )
+    if found["aliased_with"]:
+        others = ", ".join(f"`{name}`" for name in found["aliased_with"])
+        note += f" An interaction of {others} could look the same."
+    return note
 
 
 def _reaches_just_to_zero(row: dict[str, Any]) -> bool:

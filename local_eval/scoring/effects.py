@@ -33,10 +33,7 @@ def main_effects(layout: Layout, blocks: Sequence[int], scores: np.ndarray) -> l
 def interaction(
     layout: Layout, blocks: Sequence[int], scores: np.ndarray, pair: tuple[int, int]
 ) -> ProblemEffect:
-    """What two comparisons' changes do together beyond the sum of what each does alone.
-
-    ``blocks`` must hold each of a factorial's blocks equally often, or other interactions leak in.
-    """
+    """What two comparisons' changes do together beyond the sum of what each does alone."""
     changes = _changes(layout, blocks)
     references = [reference for _, reference in layout.comparisons.values()]
     options = {references[i] for i in pair}
@@ -50,15 +47,28 @@ def interaction(
     return effect._replace(pairs=min(2 * effect.pairs, max(effect.degrees_of_freedom, 1)))
 
 
+def entry_mean(
+    layout: Layout, blocks: Sequence[int], scores: np.ndarray, entry: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of a factorial's entry, and the variance of that mean.
+
+    The noise is what ``main_effects`` takes for noise, so the variances of a switch's two entries
+    add up to that of its effect. The factorial must have two options or more.
+    """
+    changes, members = _changes(layout, blocks), set(layout.entries[entry])
+    inside = np.array([label in members for label in _labels(layout, blocks)])
+    residuals, freedom = _noise(np.column_stack([np.ones(len(changes)), changes]), changes, scores)
+    noise = np.square(residuals[inside]).mean(axis=0) * len(residuals) / freedom
+    return scores[inside].mean(axis=0), noise / inside.sum()
+
+
 def _fit(changes: np.ndarray, scores: np.ndarray, *further: np.ndarray) -> list[ProblemEffect]:
     """The least-squares effect of each change, and of each further term."""
     model = np.column_stack([np.ones(len(changes)), changes, *further])
     inverse = np.linalg.inv(model.T @ model)
     coefficients = _without_rounding(inverse @ model.T @ scores)
-    products = [a * b for a, b in itertools.combinations(changes.T, 2)]
-    noise, freedom = _residual_variance(np.column_stack([model, *products]), scores)
-    if freedom < _ENOUGH_FREEDOM:
-        noise, freedom = _residual_variance(model, scores)
+    residuals, freedom = _noise(model, changes, scores)
+    noise = np.square(residuals).sum(axis=0) / max(freedom, 1)
     # A model with few degrees of freedom left fits two-valued scores exactly too often, so its
     # studies count as no more pairs than that.
     pairs = np.minimum(model.sum(axis=0), max(freedom, 1)).astype(int)
@@ -68,11 +78,16 @@ def _fit(changes: np.ndarray, scores: np.ndarray, *further: np.ndarray) -> list[
     ]
 
 
-def _residual_variance(model: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, int]:
+def _noise(model: np.ndarray, changes: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, int]:
+    """What the model and the changes' interactions leave unexplained, and its freedom."""
+    products = [a * b for a, b in itertools.combinations(changes.T, 2)]
+    residuals, freedom = _residuals(np.column_stack([model, *products]), scores)
+    return (residuals, freedom) if freedom >= _ENOUGH_FREEDOM else _residuals(model, scores)
+
+
+def _residuals(model: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, int]:
     coefficients, _, rank, _ = np.linalg.lstsq(model, scores)
-    residuals = _without_rounding(scores - model @ coefficients)
-    freedom = len(model) - int(rank)
-    return np.square(residuals).sum(axis=0) / max(freedom, 1), freedom
+    return _without_rounding(scores - model @ coefficients), len(model) - int(rank)
 
 
 def _without_rounding(values: np.ndarray) -> np.ndarray:
@@ -82,5 +97,9 @@ def _without_rounding(values: np.ndarray) -> np.ndarray:
 def _changes(layout: Layout, blocks: Sequence[int]) -> np.ndarray:
     """For each study and comparison, 1 if the study has that change and 0 if not."""
     changed = [set(layout.entries[entry]) for entry, _ in layout.comparisons.values()]
-    labels = [label for number in blocks for label, _ in layout.block(number)]
+    labels = _labels(layout, blocks)
     return np.array([[label in members for members in changed] for label in labels], dtype=float)
+
+
+def _labels(layout: Layout, blocks: Sequence[int]) -> list[str]:
+    return [label for number in blocks for label, _ in layout.block(number)]

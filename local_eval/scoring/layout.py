@@ -1,7 +1,7 @@
 """Which studies an ablation sets against which."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +11,8 @@ from local_eval.database.reader import Database, Study, comparable, group
 from local_eval.errors import UserError
 
 _FORMAT = 1
+
+Blocks = Mapping[int, Sequence[Study]]  # one problem's whole blocks, by number
 
 
 @dataclass(frozen=True)
@@ -96,11 +98,14 @@ class StoredFactorial(NamedTuple):
     def hidden(self, studies: Sequence[Study]) -> set[str]:
         """The variants that have studies only as a part of a factorial, and no row of their own.
 
-        The method has repeat 0 of every problem, and so has a variant that ran in its own right.
+        A variant that ran in its own right has repeat 0 of every problem. A factorial gives that
+        repeat to the method, which therefore needs repeat 1.
         """
         problems = self.layout.whole_blocks(studies).keys()
-        first_repeats = group([study for study in studies if study.repeat == 0])
-        complete = {name for name, found in first_repeats.items() if found.keys() >= problems}
+        telling = [
+            s for s in studies if s.repeat == (1 if s.optimizer == self.layout.method else 0)
+        ]
+        complete = {name for name, found in group(telling).items() if found.keys() >= problems}
         return self.optimizers - complete
 
     def encode(self) -> bytes:

@@ -1,7 +1,8 @@
 """The stratified ranking of a database."""
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from local_eval.database.reader import Database, Study, group
 from local_eval.errors import UserError
 from local_eval.problems.functions import catalog
 from local_eval.scoring import ballots
-from local_eval.scoring.layout import entrants
+from local_eval.scoring.layout import entrants, read_factorial
+from local_eval.scoring.scale import and_more
+from local_eval.scoring.scores import ByProblem
 from local_eval.tables import Table
 
 FAMILY_LEVEL = 0.01
@@ -57,16 +60,28 @@ def rank(
     groups = group(studies)
     if len(groups) < 2:
         raise UserError("a ranking needs at least two optimizers")
+    per_repeat = _studies_a_repeat(database, groups)
+    if len(per_repeat) > 1:
+        # A factorial's rows get many studies from a repeat. Others need not hold them back.
+        needed = ballots.repeats_needed(ballots.pairwise_level(family_level, len(groups)), test)
+        if short := [name for name in _short_of(needed, groups) if name not in per_repeat]:
+            notes.append(f"With under {needed} repeats, and left out: {', '.join(short)}.")
+            groups = {name: found for name, found in groups.items() if name not in short}
     alpha = ballots.pairwise_level(family_level, len(groups))
     needed = ballots.repeats_needed(alpha, test)
     problems = sorted({study.problem for study in studies})
     repeats = {p: min(len(by_problem[p]) for by_problem in groups.values()) for p in problems}
     if max(repeats.values()) < needed:
-        raise UserError(
+        short = _short_of(needed, groups) or list(groups)
+        flag = max(math.ceil(needed / per_repeat.get(name, 1)) for name in short)
+        message = (
             f"too few repeats ({max(repeats.values())}) for any test among {len(groups)} methods "
             f"to reach significance at {alpha:.2g}: at least {needed} repeats are needed "
-            f"(-r {needed})"
+            f"(-r {flag}{' of the factorial' if per_repeat.keys() >= set(short) else ''})"
         )
+        if len(short) < len(groups):
+            message += f"; {and_more(short)} fell short, and --only chooses among the methods"
+        raise UserError(message)
     if few := [problem for problem in problems if repeats[problem] < needed]:
         notes.append(f"{len(few)} problems have under the {needed} repeats needed: left out.")
 
@@ -84,6 +99,21 @@ def rank(
         for kind, found in sorted(strata.items())
     }
     return Ranking(cast, ordered, alpha, notes)
+
+
+def _studies_a_repeat(database: Database, names: Collection[str]) -> dict[str, int]:
+    """For those names that are a factorial's entries, the studies that one repeat gives each."""
+    stored = read_factorial(database.root)
+    if stored is None:
+        return {}
+    block = set(stored.layout.blocks[0])
+    entries = stored.layout.entries.items()
+    return {name: len(block.intersection(labels)) for name, labels in entries if name in names}
+
+
+def _short_of(needed: int, groups: Mapping[str, ByProblem]) -> list[str]:
+    """The optimizers that have that many repeats of no problem."""
+    return [name for name, found in groups.items() if max(map(len, found.values())) < needed]
 
 
 def _metrics(runs: dict[str, list[Study]]) -> list[dict[str, np.ndarray]]:

@@ -1,6 +1,6 @@
 """bayesmark's score, with standard errors over repeats for a fixed set of problems."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from local_eval.database.reader import Database, Study, group
-from local_eval.scoring import intervals
-from local_eval.scoring.layout import entrants
+from local_eval.scoring import effects, intervals
+from local_eval.scoring.layout import Blocks, Layout, entrants, read_factorial
 from local_eval.scoring.scale import Scale, and_more, choose_scale
 
 ByProblem = Mapping[str, Sequence[Study]]  # one optimizer's studies
+Measure = Callable[[Study], Any]  # a number, or an array of one shape
 
 
 class Estimate(NamedTuple):
@@ -92,6 +93,27 @@ def _by_repeat(studies: Sequence[Study]) -> dict[int, Study]:
     return {i if study.repeat is None else study.repeat: study for i, study in enumerate(studies)}
 
 
+class Pooled(NamedTuple):
+    """A factorial whose entries are rows of a leaderboard, with its whole blocks by problem."""
+
+    layout: Layout
+    blocks: Mapping[str, Blocks]
+
+    def mixes_settings(self, name: str) -> bool:
+        return len(self.layout.entries.get(name, ())) > 1
+
+    def estimate(self, entry: str, measure: Measure, problems: Collection[str]) -> Estimate:
+        """The other options' effects make an entry's studies differ, and are not noise."""
+        means, variances = [], []
+        for problem in problems:
+            blocks = self.blocks[problem]
+            values = np.array([measure(study) for block in blocks.values() for study in block])
+            mean, variance = effects.entry_mean(self.layout, list(blocks), values, entry)
+            means.append(mean)
+            variances.append(variance)
+        return Estimate(np.mean(means, axis=0), np.sqrt(np.sum(variances, axis=0)) / len(means))
+
+
 @dataclass
 class Leaderboard:
     """``rows`` runs from the best optimizer down; its entries are what ``--json`` prints."""
@@ -100,6 +122,15 @@ class Leaderboard:
     scale: Scale
     groups: dict[str, dict[str, list[Study]]]
     notes: list[str]
+    pooled: Pooled | None = None
+
+    def estimate(self, name: str, measure: Measure, problems: Collection[str] = ()) -> Estimate:
+        """The mean of a measure over one row's studies, on all problems or on the given ones."""
+        by_problem = self.groups[name]
+        problems = problems or by_problem.keys()
+        if self.pooled is not None and self.pooled.mixes_settings(name):
+            return self.pooled.estimate(name, measure, problems)
+        return estimate([measure(study) for study in by_problem[p]] for p in problems)
 
     @property
     def problems(self) -> list[str]:
@@ -121,20 +152,26 @@ def leaderboard(
     """Given ``essential`` problems, the scale must have those, and may lack others."""
     studies, notes = entrants(database, only)
     scale = choose_scale(database, {study.problem for study in studies}, baseline, essential)
-    return tabulate(studies, scale, notes, database.root)
+    stored = read_factorial(database.root)
+    pooled = Pooled(stored.layout, stored.layout.whole_blocks(database.studies)) if stored else None
+    return tabulate(studies, scale, notes, database.root, pooled)
 
 
 def tabulate(
-    studies: Sequence[Study], scale: Scale, notes: Sequence[str], root: Path
+    studies: Sequence[Study],
+    scale: Scale,
+    notes: Sequence[str],
+    root: Path,
+    pooled: Pooled | None = None,
 ) -> Leaderboard:
     """The leaderboard of comparable studies, on the problems that the scale has."""
     notes = list(notes)
     if lacking := sorted({study.problem for study in studies} - scale.best.keys()):
         notes.append(f"The scale lacks {and_more(lacking)}: left out.")
     studies = [study for study in studies if study.problem in scale.best]
-    groups = group(studies)
-    rows = {name: _row(by_problem, scale) for name, by_problem in groups.items()}
-    rows = dict(sorted(rows.items(), key=lambda item: -item[1]["score"]))
+    board = Leaderboard({}, scale, group(studies), notes, pooled)
+    rows = {name: _row(board, name) for name in board.groups}
+    board.rows = dict(sorted(rows.items(), key=lambda item: -item[1]["score"]))
     if any(row["standard_error"] is None for row in rows.values()):
         notes.append("A standard error needs two repeats (-r 2).")
     if any(row["standard_error"] is not None and row["repeats"] < 2 for row in rows.values()):
@@ -142,7 +179,7 @@ def tabulate(
     troubled = [study for study in studies if study.fallbacks or study.status != "done"]
     for name, study in {study.optimizer: study for study in troubled}.items():
         notes.append(f"{name} had trouble: see {root / 'log' / study.uuid}.log")
-    return Leaderboard(rows, scale, groups, notes)
+    return board
 
 
 def optional(value: float) -> float | None:
@@ -150,11 +187,11 @@ def optional(value: float) -> float | None:
     return None if np.isnan(value) else float(value)
 
 
-def _row(by_problem: dict[str, list[Study]], scale: Scale) -> dict[str, Any]:
-    groups = list(by_problem.values())
+def _row(board: Leaderboard, name: str) -> dict[str, Any]:
+    groups = list(board.groups[name].values())
     studies = [study for repeats in groups for study in repeats]
-    visible = estimate([score(study, scale) for study in repeats] for repeats in groups)
-    held_out = estimate([generalization_score(s, scale) for s in repeats] for repeats in groups)
+    visible = board.estimate(name, lambda study: score(study, board.scale))
+    held_out = board.estimate(name, lambda study: generalization_score(study, board.scale))
     return {
         "score": float(visible.mean),
         "standard_error": optional(visible.error),

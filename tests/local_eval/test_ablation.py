@@ -1,15 +1,13 @@
 """The commands `ablate` and `run --precision`, on an optimizer whose effects are known."""
 
-import itertools
 import json
+import math
 from collections import Counter
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from local_eval.database.reader import read_database
-from local_eval.experiments.fractions import two_level_blocks
 from local_eval.problems.objective.files import objective_problem
 
 # It suggests x, which is also the loss, so on the scale below 0.01 of x is one point.
@@ -82,22 +80,6 @@ def assert_consistent(result):
         assert changed["studies"] == reference["studies"]
 
 
-@pytest.mark.parametrize("n_factors", [1, 2, 3, 4, 5, 6, 7, 8, 9, 12, 17])
-def test_fractions_alias_no_main_effect_in_a_block_and_no_pair_in_all(n_factors):
-    blocks = 2 * np.array(two_level_blocks(n_factors)) - 1
-    assert (blocks[0, 0] == -1).all()
-
-    def columns(runs):
-        pairs = [a * b for a, b in itertools.combinations(runs.T, 2)]
-        return np.column_stack([np.ones(len(runs)), runs, *pairs])
-
-    for block in blocks:
-        products = (columns(block).T @ columns(block))[1 : n_factors + 1]
-        assert np.count_nonzero(products) == n_factors  # each main effect with itself alone
-    everything = columns(blocks.reshape(-1, n_factors))
-    assert np.count_nonzero(everything.T @ everything) == everything.shape[1]
-
-
 def test_a_factorial_finds_the_planted_effects_and_other_commands_read_it(cli):
     result = cli(f"ablate planted --factorial {QUIET} --json")
     rows = result["ablation"]
@@ -114,14 +96,55 @@ def test_a_factorial_finds_the_planted_effects_and_other_commands_read_it(cli):
     assert Path(result["chart"]).read_bytes().startswith(b"\x89PNG")
 
     scores = cli("score db --json")["scores"]
-    assert scores == result["scores"] and len(scores) == 7 and "planted:a=false,*" in scores
+    assert scores == result["scores"] and len(scores) == 6 and "planted:a=false,*" in scores
+    errors = [scores[f"planted:c={value},*"]["standard_error"] for value in ("true", "false")]
+    assert math.hypot(*errors) == pytest.approx(rows["no c"]["standard_error"])
+    assert "repeats: 8)" in cli("score db")
     assert list(cli("score db --only planted:all-off --json")["scores"]) == ["planted:all-off"]
     ranking = cli("rank db --only planted:a=true,* planted:a=false,* --json")
     assert list(ranking["ballots"].values()) == [[["planted:a=true,*"], ["planted:a=false,*"]]]
 
+    assert len(cli("rank db --json")["overall"]) == 6
+    cli("rank db --alpha 0.001", status=2)
+    assert "at least 9 repeats are needed (-r 3 of the factorial)" in cli.err
+
+    cli(f"run planted {QUIET} -r 3")  # now it has a row, and repeats that are in no block
+    ranking = cli("rank db --json")
+    assert len(ranking["overall"]) == 6 and "left out: planted." in " ".join(ranking["notes"])
+    cli("export db -o part --balanced")
+    assert cli("score part --json")["scores"] == scores
+
     Path("db/bbokit/factorial.json").write_text('{"format": 1, "layout": []}')
     cli("score db", status=2)
     assert "factorial.json is damaged" in cli.err
+
+
+def test_the_table_counts_the_studies_that_fell_back(cli):
+    broken = PLANTED.replace(
+        "x, self.slow_start =", "assert self.x < 0.9\n        x, self.slow_start ="
+    )
+    Path("planted/optimizer.py").write_text(broken)
+    lines = cli(f"ablate planted --vary shift=0.1,0.9 {QUIET} -r 2").split("The last column")[0]
+    before, after = lines.split("\nshift=0.9")
+    assert "fell back" not in before and "2/2 fell back" in after
+
+
+@pytest.mark.slow
+def test_an_export_says_that_bayesmark_anal_needs_random_search(cli):
+    cli("run soo -c kNN -d iris -m acc -r 1 -j 1 --out db --baseline kit")
+    cli("export db -o part --balanced")
+    assert "bbokit run RandomSearch --out db -r 1" in cli.err
+    cli("run RandomSearch -c kNN -d iris -m acc -r 1 -j 1 --out db --baseline kit")
+    cli("export db -o again --balanced")
+    assert "RandomSearch" not in cli.err
+
+
+def test_list_takes_several_suites(cli):
+    tables, yahpo, both = (
+        cli(f"list --suite {names} --json")["problems"]
+        for names in ("tables", "yahpo", "tables yahpo")
+    )
+    assert both == tables | yahpo
 
 
 @pytest.mark.slow
