@@ -2,8 +2,9 @@
 
 Neyman's answer is in proportion to deviation / sqrt(cost). But a few repeats of a skewed score
 often miss its rare bad outcome. Trusting them would leave just those problems with few repeats,
-and so raise the mean and shrink its error. Hence each variance is shrunk towards a prior, and every
-problem keeps a share of the repeats. scripts/benchmark_precision.py measures the outcome.
+and so raise the mean and shrink its error. Hence a score's first repeats are equal, each variance
+is shrunk towards a prior, and every problem keeps a share of the later repeats.
+scripts/benchmark_precision.py measures the outcome.
 
 The unit is a block: one study in a run, or one study of each variant in an ablation.
 """
@@ -14,14 +15,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+from local_eval.experiments.designs import Design
 from local_eval.scoring import effects, intervals
 from local_eval.scoring.layout import Layout
 
-PILOT_REPEATS = 4  # of each problem, before any result is looked at
-PILOT_TOTAL = 30  # over all problems, so that a pilot on few problems sees a rare outcome too
+
+class Pilot(NamedTuple):
+    """The repeats before any result is looked at: of each problem, and of all together.
+
+    With few problems, one rare outcome can hold most of the variance, so each gets more.
+    """
+
+    each: int
+    in_all: int
+
+
+# A score needs more than a difference: a command that stopped because no bad outcome had shown up
+# yet would report too high a score.
+PILOT_FOR_A_SCORE = Pilot(each=10, in_all=300)
+PILOT_FOR_A_DIFFERENCE = Pilot(each=4, in_all=30)
+LONGEST_PILOT = 30  # repeats of a problem
+# A score's repeats stay equal up to here. Its rare outcomes are nearly all bad ones, so repeating
+# just the problems that have shown one would dilute those and raise the mean. In a difference they
+# fall on both sides.
+EQUAL_REPEATS = 30
 PRIOR_WEIGHT = 8  # the prior counts as this many repeats
-FLAT_PRIOR = 0.2  # the share of the prior that is the same for all; the rest follows suspicion
-FLOOR = 0.35  # each problem keeps this share of the repeats that equal repeats would give it
+FLAT_PRIOR = 0.2  # the share of the prior that is the same for all; the rest follows the shortfall
+FLOOR = 0.3  # each problem keeps this share of the repeats that equal repeats would give it
 TOP_SCORE = 100.0
 # Candidate allocations are drawn up for these multiples of the cost so far, 2% apart.
 _LADDER = np.geomspace(0.05, 10_000, 600)
@@ -47,7 +67,7 @@ class Evidence(NamedTuple):
     Attributes:
         variances: Of a single block's contribution, with a column for each estimate.
         costs: Seconds a block.
-        block_size: Studies a block.
+        equal_blocks: Up to this many, all problems get the same number.
     """
 
     blocks: np.ndarray
@@ -55,29 +75,19 @@ class Evidence(NamedTuple):
     degrees_of_freedom: np.ndarray
     shortfalls: np.ndarray
     costs: np.ndarray
-    block_size: int
+    equal_blocks: int
 
     @property
     def spent(self) -> float:
         return float(self.blocks @ self.costs)
 
-    @property
-    def suspicion(self) -> np.ndarray:
-        """Each problem's shortfall over the mean of them all."""
-        mean = self.shortfalls.mean()
-        return self.shortfalls / mean if mean else np.ones(len(self.blocks))
-
-    def owed_blocks(self) -> np.ndarray:
-        """What suspect problems still lack of a longer pilot, which their spread cannot shorten."""
-        studies = np.minimum(np.floor(PILOT_REPEATS * self.suspicion), PILOT_TOTAL)
-        wanted = np.ceil(studies / self.block_size).astype(int)
-        return np.maximum(wanted - self.blocks, 0)
-
     def reaches(self, precision: float) -> bool:
-        return bool(self.cautious_error(self.blocks) <= precision and not self.owed_blocks().any())
+        return bool(self.cautious_error(self.blocks) <= precision)
 
     def shrunk_variances(self) -> np.ndarray:
-        relative = FLAT_PRIOR + (1 - FLAT_PRIOR) * self.suspicion
+        mean = self.shortfalls.mean()
+        suspicion = self.shortfalls / mean if mean else np.ones(len(self.blocks))
+        relative = FLAT_PRIOR + (1 - FLAT_PRIOR) * suspicion
         prior = np.outer(relative, self.variances.mean(axis=0))
         trust = (self.degrees_of_freedom / (self.degrees_of_freedom + PRIOR_WEIGHT))[:, None]
         return trust * self.variances + (1 - trust) * prior
@@ -99,9 +109,10 @@ class Step(NamedTuple):
     seconds_left: float
 
 
-def pilot_blocks(n_problems: int, repeats_a_block: int = 1) -> int:
-    repeats = max(PILOT_REPEATS, PILOT_TOTAL / n_problems)
-    return math.ceil(repeats / repeats_a_block)
+def pilot_blocks(design: Design, n_problems: int) -> int:
+    pilot = PILOT_FOR_A_DIFFERENCE if design.layout.comparisons else PILOT_FOR_A_SCORE
+    repeats = min(max(pilot.each, pilot.in_all / n_problems), LONGEST_PILOT)
+    return math.ceil(repeats / design.pairs_a_block)
 
 
 def sample(layout: Layout, blocks: Sequence[int], final: np.ndarray, at_half: np.ndarray) -> Sample:
@@ -120,28 +131,21 @@ def gather(layout: Layout, samples: Sequence[Sample], costs: np.ndarray) -> Evid
         degrees_of_freedom=np.array([s.estimates[0].degrees_of_freedom for s in samples]),
         shortfalls=np.array([s.shortfall for s in samples]),
         costs=costs,
-        block_size=len(layout.blocks[0]),
+        equal_blocks=0 if layout.comparisons else EQUAL_REPEATS,
     )
 
 
 def next_step(arms: Sequence[Evidence], precision: float, seconds: float) -> Step | None:
     """The next round, or ``None`` if the precision is reached or nothing fits in ``seconds``.
 
-    Each arm has blocks of its own. Its suspect problems come first. After that a round lowers the
-    largest error of all as far as it can without more than doubling the cost so far, so that later
-    rounds can correct its guesses.
+    Each arm has blocks of its own. The round lowers the largest error of all as far as it can
+    without more than doubling the cost so far, so that later rounds can correct its guesses.
     """
     if all(arm.reaches(precision) for arm in arms):
         return None
     ladders = [_Ladder(arm) for arm in arms]
     aims = np.unique(np.concatenate([ladder.errors for ladder in ladders]).clip(min=precision))
     added = np.sum([ladder.added[ladder.rung(aims)] for ladder in ladders], axis=0)
-    owed = [arm.owed_blocks() for arm in arms]
-    if owed_seconds := sum(float(blocks @ arm.costs) for blocks, arm in zip(owed, arms)):
-        share = np.clip(seconds / owed_seconds, 0, 1)
-        totals = [arm.blocks + (share * blocks).astype(int) for blocks, arm in zip(owed, arms)]
-        if any((total > arm.blocks).any() for total, arm in zip(totals, arms)):
-            return Step(totals, max(owed_seconds, float(added[0])))
     smallest_round = added[added > 0].min(initial=math.inf)
     if math.isinf(smallest_round) or seconds < smallest_round:
         return None
@@ -157,7 +161,10 @@ class _Ladder:
         deviations = np.sqrt(arm.shrunk_variances().mean(axis=1))
         neyman = (deviations if deviations.any() else 1) / np.sqrt(arm.costs)
         per_second = np.maximum(neyman / (neyman @ arm.costs), FLOOR / arm.costs.sum())
-        wanted = np.rint(np.outer(np.append(0, _LADDER) * arm.spent, per_second))
+        seconds = np.append(0, _LADDER) * arm.spent
+        equal = np.minimum(seconds / arm.costs.sum(), arm.equal_blocks)
+        chosen = np.outer(seconds - equal * arm.costs.sum(), per_second)
+        wanted = np.rint(np.maximum(equal[:, None], chosen))
         self.blocks = np.maximum(wanted, arm.blocks).astype(int)
         self.errors = arm.cautious_error(self.blocks)
         self.added = (self.blocks - arm.blocks) @ arm.costs

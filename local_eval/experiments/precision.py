@@ -107,10 +107,8 @@ class _Pursuit:
 
     def _pilot(self) -> Database | None:
         """Equal repeats; ``None`` if the time ends them. The first block is always completed."""
-        wanted = max(
-            self._run.plan.repeats,
-            *(allocation.pilot_blocks(len(self._problems), d.pairs_a_block) for d in self._designs),
-        )
+        pilots = [allocation.pilot_blocks(design, len(self._problems)) for design in self._designs]
+        wanted = max(self._run.plan.repeats, *pilots)
         count = wanted if self._goal.minutes is None else 1
         while True:
             totals = [np.full(len(self._problems), count) for _ in self._designs]

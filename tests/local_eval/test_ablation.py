@@ -209,7 +209,7 @@ def test_two_repeats_that_agree_exactly_give_no_verdict(cli):
 
 
 def test_precision_repeats_what_is_noisy_and_then_runs_nothing_more(cli):
-    line = "run soo -d branin2 matyas2 --no-shift -n 2 -p 4 -j 1 --out db --json --precision"
+    line = "run soo -d branin2 --no-shift -n 2 -p 4 -j 1 --out db --json --precision"
     result = cli(line, 2)
     assert result["goal"]["reached"] and 1 < result["scores"]["RandomSearch"]["standard_error"] <= 2
     assert "left" in cli.err and "--balanced" in cli.out
@@ -225,7 +225,7 @@ def test_precision_repeats_what_is_noisy_and_then_runs_nothing_more(cli):
             Path("db/eval", f"{study.uuid}.json").unlink()
     assert cli(line, 0.8 * result["goal"]["standard_error"])["goal"]["reached"]
     assert len(stored()) > len(files)
-    assert sum(study.repeat == 3 for study in read_database(Path("db")).studies) >= 3
+    assert sum(study.repeat == 3 for study in read_database(Path("db")).studies) == 2
 
 
 @pytest.mark.slow
