@@ -72,7 +72,7 @@ class _WrongShape(ValueError):
 
 
 def _require_shape(value: Any, shape: Any, place: str) -> None:
-    kind = type(shape) if isinstance(shape, list | dict) else shape
+    kind: Any = type(shape) if isinstance(shape, list | dict) else shape
     if not isinstance(value, kind):
         raise _WrongShape(f"{place.lstrip('/')} is of the wrong type")
     if isinstance(shape, list):

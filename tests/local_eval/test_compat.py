@@ -132,6 +132,7 @@ def assert_same_scores(ours, theirs):
         assert [row["score"], row["generalization"]] == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_score_equals_bayesmark_anal_on_a_launched_run(shell, cli, root, tmp_path):
     flags = f"-o mksturbo RandomSearch -c DT -d boston -m mse -n 4 -p 8 -r 2 -dir {tmp_path} -b db"
     launch = shell("bayesmark-launch", *flags.split(), "--opt-root", root / "submissions")
@@ -143,6 +144,7 @@ def test_score_equals_bayesmark_anal_on_a_launched_run(shell, cli, root, tmp_pat
     assert cli("rank db --json --test t")["strata"]["dimension"].keys() == {"6-9"}
 
 
+@pytest.mark.slow
 def test_bayesmark_reads_what_the_kit_wrote(shell, cli, plain, tmp_path):
     plain("quits", suggest="if self.calls == 3: os._exit(1)")
     flags = "-c DT lasso -d boston iris -m mae acc -n 4 -p 4 -r 2 --out db --json"
