@@ -124,7 +124,7 @@ def replay(
                 drawn[i] = np.append(drawn[i], rng.integers(len(problem.final), size=missing))
                 scores = problem.final[drawn[i]], problem.at_half[drawn[i]]
                 samples[i] = allocation.sample(layout, range(wanted[i]), *scores)
-        evidence = allocation.gather(layout, list(samples.values()), costs)
+        evidence = allocation.gather(list(samples.values()), costs)
         step = allocation.next_step([evidence], precision, math.inf)
         if step is None:
             by_estimate = zip(*(sample.estimates for sample in samples.values()))
@@ -209,7 +209,7 @@ def coverage_table(pool: Sequence[Problem], trials: int) -> Table:
     noisiest = sorted(pool, key=lambda problem: -problem.final.var())
     run = designs.alone(OptimizerSpec("method"))
     cases = [
-        *(("run", run, pool, precision, trials) for precision in (0.2, 0.1, 0.05)),
+        *(("run", run, pool, precision, trials) for precision in (0.2, 0.1, 0.05, 0.03)),
         ("run", run, pool[::10], 0.5, trials),
         ("run", run, noisiest[:1], 2.0, trials),
         # Each of these trials gives five or six differences.

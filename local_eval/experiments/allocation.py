@@ -2,8 +2,8 @@
 
 Neyman's answer is in proportion to deviation / sqrt(cost). But a few repeats of a skewed score
 often miss its rare bad outcome. Trusting them would leave just those problems with few repeats,
-and so raise the mean and shrink its error. Hence a score's first repeats are equal, each variance
-is shrunk towards a prior, and every problem keeps a share of the later repeats.
+and so raise the mean and shrink its error. Hence skewed scores get equal repeats for longer, each
+variance is shrunk towards a prior, and every problem keeps a share of the later repeats.
 scripts/benchmark_precision.py measures the outcome.
 
 The unit is a block: one study in a run, or one study of each variant in an ablation.
@@ -35,10 +35,12 @@ class Pilot(NamedTuple):
 PILOT_FOR_A_SCORE = Pilot(each=10, in_all=300)
 PILOT_FOR_A_DIFFERENCE = Pilot(each=4, in_all=30)
 LONGEST_PILOT = 30  # repeats of a problem
-# A score's repeats stay equal up to here. Its rare outcomes are nearly all bad ones, so repeating
-# just the problems that have shown one would dilute those and raise the mean. In a difference they
-# fall on both sides.
-EQUAL_REPEATS = 30
+# Once one problem has shown a rare outcome, others may hide some, and a score's repeats stay equal
+# up to here. Repeating just the problems that have shown one would dilute it and bias the mean.
+# In a difference, rare outcomes fall on both sides.
+EQUAL_REPEATS = 50
+RARE_SKEWNESS = 1.2  # two-valued scores have this when one value comes one time in four
+NOTABLE_SHARE = 0.02  # of the total variance, below which a problem's skewness does not matter
 PRIOR_WEIGHT = 8  # the prior counts as this many repeats
 FLAT_PRIOR = 0.2  # the share of the prior that is the same for all; the rest follows the shortfall
 FLOOR = 0.3  # each problem keeps this share of the repeats that equal repeats would give it
@@ -54,11 +56,13 @@ class Sample(NamedTuple):
         estimates: The score in a run, or each difference in an ablation.
         shortfall: The mean squared distance from the top score at half of the budget. A problem
             that is solved by then seldom varies; one that is not may, whatever its repeats show.
+        skewness: Of the score; 0 in an ablation.
     """
 
     estimates: list[intervals.ProblemEffect]
     blocks: int
     shortfall: float
+    skewness: float
 
 
 class Evidence(NamedTuple):
@@ -117,21 +121,25 @@ def pilot_blocks(design: Design, n_problems: int) -> int:
 
 def sample(layout: Layout, blocks: Sequence[int], final: np.ndarray, at_half: np.ndarray) -> Sample:
     """From the scores of these blocks' studies at the end, and after half of the budget."""
+    shortfall = float(np.mean(np.maximum(TOP_SCORE - at_half, 0) ** 2))
     if layout.comparisons:
-        estimates = effects.main_effects(layout, blocks, final)
-    else:
-        estimates = [intervals.paired(final)]
-    return Sample(estimates, len(blocks), float(np.mean(np.maximum(TOP_SCORE - at_half, 0) ** 2)))
+        return Sample(effects.main_effects(layout, blocks, final), len(blocks), shortfall, 0.0)
+    deviation = final.std()
+    skewness = np.mean(((final - final.mean()) / deviation) ** 3) if deviation else 0.0
+    return Sample([intervals.paired(final)], len(blocks), shortfall, float(skewness))
 
 
-def gather(layout: Layout, samples: Sequence[Sample], costs: np.ndarray) -> Evidence:
+def gather(samples: Sequence[Sample], costs: np.ndarray) -> Evidence:
+    variances = np.array([[s.blocks * e.variance for e in s.estimates] for s in samples])
+    notable = variances[:, 0] > NOTABLE_SHARE * variances[:, 0].sum()
+    skewed = np.abs([s.skewness for s in samples]) > RARE_SKEWNESS
     return Evidence(
         blocks=np.array([s.blocks for s in samples]),
-        variances=np.array([[s.blocks * e.variance for e in s.estimates] for s in samples]),
+        variances=variances,
         degrees_of_freedom=np.array([s.estimates[0].degrees_of_freedom for s in samples]),
         shortfalls=np.array([s.shortfall for s in samples]),
         costs=costs,
-        equal_blocks=0 if layout.comparisons else EQUAL_REPEATS,
+        equal_blocks=EQUAL_REPEATS if (notable & skewed).any() else 0,
     )
 
 

@@ -166,7 +166,7 @@ class _Pursuit:
             final = np.array([score_after(study, scale, 1.0) for study in studies])
             at_half = np.array([score_after(study, scale, 0.5) for study in studies])
             samples.append(allocation.sample(design.layout, list(blocks[name]), final, at_half))
-        return allocation.gather(design.layout, samples, self._costs(blocks))
+        return allocation.gather(samples, self._costs(blocks))
 
     def _show(self, error: float, step: allocation.Step | None) -> None:
         line = f"after {len(self._seconds)} studies: standard error {error:.3f}"

@@ -28,7 +28,7 @@ def pool(benchmark):
 def evidence(by_problem, costs):
     scores = [np.array(values, dtype=float) for values in by_problem]
     samples = [allocation.sample(RUN.layout, range(len(s)), s, s) for s in scores]
-    return allocation.gather(RUN.layout, samples, np.array(costs, dtype=float))
+    return allocation.gather(samples, np.array(costs, dtype=float))
 
 
 def test_the_error_and_degrees_of_freedom_are_welchs():
@@ -88,10 +88,10 @@ def test_repeats_follow_deviation_over_the_root_of_cost():
 
 
 def test_a_problem_that_showed_no_spread_is_still_repeated():
-    arm = evidence([[100] * 10, [90, 100] * 5], costs=[1, 1])
+    arm = evidence([[100] * 10, [50] + [100] * 9], costs=[1, 1])
     assert allocation.next_step([arm], 0.01, math.inf).blocks[0].tolist() == [20, 20]
-    arm = evidence([[100] * 30, [90, 100] * 150], costs=[1, 1])
-    assert allocation.next_step([arm], 0.01, math.inf).blocks[0][0] > 30
+    arm = evidence([[100] * 10, [90, 100] * 50], costs=[1, 1])
+    assert allocation.next_step([arm], 0.01, math.inf).blocks[0][0] > 10
 
 
 def test_precision_covers_the_truth_with_little_bias(benchmark, pool):
