@@ -113,10 +113,16 @@ class Space:
     def active_columns(self, rows: np.ndarray) -> np.ndarray:
         """For each entry of ``rows``, whether its parameter is active in that row."""
         active = np.ones(rows.shape, dtype=bool)
-        if self._conditions.needs:
-            for parameter, codes in zip(self.parameters, self._codes(rows)):
-                if parameter.parents:
-                    active[[code is None for code in codes], parameter.columns] = False
+        is_on = np.ones((len(self.parameters), len(rows)), dtype=bool)
+        codes: dict[int, np.ndarray] = {}  # of the parents alone, which is all that it takes
+        for child in self._conditions.order:
+            for index, allowed in self._conditions.needs.get(child, {}).items():
+                parent = self.parameters[index]
+                if index not in codes:
+                    columns = np.clip(rows[:, parent.columns], 0.0, 1.0)
+                    codes[index] = np.array(self._axes[parent.name].decode(columns))
+                is_on[child] &= is_on[index] & np.isin(codes[index], list(allowed))
+            active[~is_on[child], self.parameters[child].columns] = False
         return active
 
     def key(self, point: Mapping[str, Any]) -> tuple[Any, ...]:

@@ -4,10 +4,12 @@ Symbols and shapes used in this package:
 
     n, d, m   observations, columns, query rows
     X (n, d)  rows of the unit cube;  y (n,)  transformed losses
-    Z (n, d)  X divided by the lengthscales;  r2  squared distances between rows of Z
-    K (n, n)  scale * correlation(r2) + noise * I, with lower Cholesky factor L
+    Z (n, d)  X, warped, over the lengthscales;  r2  squared distances between rows of Z
+    F (n, f)  a trend's features of X, times the deviations of their weights
+    K (n, n)  scale * correlation(r2) + F F' + noise * I, with lower Cholesky factor L
     alpha     K^-1 (y - mean)
-    theta     the logarithms of (d lengthscales, scale, noise); scale and noise are variances
+    theta     the logarithms of (d lengthscales, scale, noise); scale and noise are variances.
+              Those of a warp and then of a trend follow, if the GP has such parts.
 """
 
 from __future__ import annotations
@@ -15,10 +17,23 @@ from __future__ import annotations
 from typing import Any
 
 from bbokit.gp.closed_form import ClosedFormGP
+from bbokit.gp.input_warp import InputWarp
 from bbokit.gp.interface import GP, Limits
 from bbokit.gp.kernels import KERNELS
+from bbokit.gp.priors import LogNormal, Priors
+from bbokit.gp.trend import Trend
 
-__all__ = ["GP", "KERNELS", "ClosedFormGP", "Limits", "make_gp"]
+__all__ = [
+    "GP",
+    "KERNELS",
+    "ClosedFormGP",
+    "InputWarp",
+    "Limits",
+    "LogNormal",
+    "Priors",
+    "Trend",
+    "make_gp",
+]
 
 
 def make_gp(kernel: Any = "matern52", engine: str = "numpy", device: str = "cpu") -> GP:

@@ -2,19 +2,45 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import minimize
 
 from bbokit.gp import linalg
+from bbokit.gp.input_warp import InputWarp
 from bbokit.gp.interface import GP, Limits, fit_rows
 from bbokit.gp.kernels import KERNELS, require_kernel
+from bbokit.gp.most_probable import MostProbable, split_theta
 from bbokit.gp.objectives import OBJECTIVES
+from bbokit.gp.priors import Priors
+from bbokit.gp.trend import Trend
 
 SOLVERS = ("L-BFGS-B", "BFGS")
 # BFGS takes no bounds; beyond this size of log-hyperparameter the objective is held flat.
 _LOG_LIMIT = 20.0
 _MIN_CORRELATION = 1e-9  # keeps denormal numbers, which are slow, out of a single-precision factor
 _MIN_VARIANCE = 1e-14  # as a share of the prior's; rounding could take it below 0
+
+
+class Prediction(NamedTuple):
+    """The posterior of the noise-free function at m rows.
+
+    Attributes:
+        variance: Of each row, or the (m, m) covariance if that was asked for.
+        correlation: The kernel's, of each row with each observation.
+    """
+
+    mean: np.ndarray
+    variance: np.ndarray
+    correlation: np.ndarray
+
+
+class _Inputs(NamedTuple):
+    """Rows as the kernel and the trend see them."""
+
+    Z: np.ndarray
+    F: np.ndarray | None
 
 
 class ClosedFormGP(GP):
@@ -27,7 +53,16 @@ class ClosedFormGP(GP):
         solver: ``"L-BFGS-B"``, or ``"BFGS"``, which keeps only the lower bound on the noise.
         max_steps: The most solver iterations in one fit.
         tolerance: L-BFGS-B stops when a step gains less than this share of the objective.
+        priors: Replace ``limits``. A fit then finds the most probable hyperparameters, starts
+            near the last fit, and takes fewer steps if the data have hardly grown.
+        warp, trend: Further parts of the model, which need ``priors``.
     """
+
+    # These defaults serve a GP that was pickled by 0.1.
+    _most_probable: MostProbable | None = None
+    _warp: InputWarp | None = None
+    _trend: Trend | None = None
+    _F: np.ndarray | None = None
 
     def __init__(
         self,
@@ -38,6 +73,9 @@ class ClosedFormGP(GP):
         solver: str = "L-BFGS-B",
         max_steps: int = 25,
         tolerance: float = 1e-3,
+        priors: Priors | None = None,
+        warp: InputWarp | None = None,
+        trend: Trend | None = None,
     ) -> None:
         if selection not in OBJECTIVES:
             raise ValueError(f"unknown selection {selection!r}; use 'mlm' or 'loo'")
@@ -46,12 +84,21 @@ class ClosedFormGP(GP):
         self._kernel, self._limits = require_kernel(kernel), limits
         self._selection, self._solver = selection, solver
         self._max_steps, self._tolerance = max_steps, tolerance
+        self._warp, self._trend = warp, trend
+        if priors is not None:
+            if (selection, solver) != ("mlm", "L-BFGS-B"):
+                raise ValueError("priors need selection='mlm' and solver='L-BFGS-B'")
+            self._most_probable = MostProbable(kernel, priors, warp, trend)
+        elif warp is not None or trend is not None:
+            raise ValueError("a warp or a trend needs priors too, such as priors=Priors(space)")
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> ClosedFormGP:
         return self.condition(X, y, self.select(X, y))
 
     def select(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Return the best theta for the data, searched from the starting values."""
+        """Return the best theta for the data."""
+        if self._most_probable:
+            return self._most_probable.search(X, y, self._max_steps, self._tolerance)
         rows = fit_rows(len(y))
         X, y = X[rows], y[rows]
         low, start, high = self._limits.theta(X.shape[1])
@@ -77,11 +124,12 @@ class ClosedFormGP(GP):
     ) -> ClosedFormGP:
         """Condition on the data under ``theta``. The mean is the likeliest unless it is given."""
         self.theta = theta
-        self.lengthscales = np.exp(theta[:-2])
-        self.scale, self.noise = np.exp(theta[-2:]).tolist()
-        self._Z = X / self.lengthscales
-        K = linalg.add_to_diagonal(self._covariance(self._Z, self._Z), self.noise)
-        self._L = linalg.cholesky(K)
+        of_kernel, self._warp_theta, of_trend = split_theta(theta, X.shape[1], self._warp)
+        self.lengthscales = np.exp(of_kernel[:-2])
+        self.scale, self.noise = np.exp(of_kernel[-2:]).tolist()
+        self._trend_deviations = np.exp(of_trend / 2)
+        self._Z, self._F = inputs = self._inputs(X)
+        self._L = linalg.cholesky(linalg.add_to_diagonal(self._prior(inputs), self.noise))
         if mean is None:
             weights = linalg.solve(self._L, np.ones(len(y)))
             mean = float(weights @ y / weights.sum())
@@ -89,23 +137,35 @@ class ClosedFormGP(GP):
         self._alpha = linalg.solve(self._L, y - mean)
         return self
 
+    def at(self, X: np.ndarray, joint: bool = False) -> Prediction:
+        """The posterior at the rows; with ``joint``, their covariance in place of variances."""
+        inputs = self._inputs(X)
+        mean, V, correlation = self._project(inputs)
+        if joint:
+            covariance = self._prior(inputs)
+            covariance -= V.T @ V
+            return Prediction(mean, covariance, correlation)
+        variance = self._prior_variance(inputs) - np.einsum("ij,ij->j", V, V)
+        return Prediction(mean, self._floor(variance), correlation)
+
     def predict(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        mean, V = self._project(X / self.lengthscales)
-        return mean, self._floor(self.scale - np.einsum("ij,ij->j", V, V))
+        return self.at(X)[:2]
 
     def posterior(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        Z = X / self.lengthscales
-        mean, V = self._project(Z)
-        covariance = self._covariance(Z, Z)
-        covariance -= V.T @ V
-        return mean, covariance
+        return self.at(X, joint=True)[:2]
+
+    def leave_one_out_errors(self) -> np.ndarray:
+        """Each observation's distance from its prediction by the others, in deviations."""
+        return self._alpha / np.sqrt(linalg.inverse_diagonal(self._L))
 
     def sample(self, X: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
+        if self._trend:  # its variance may be too far above the noise for single precision
+            return super().sample(X, n, rng)
         # Single precision more than halves the cost of the (m, m) covariance and its factor.
         # Its rounding is far below the noise on the diagonal, or else the factor fails.
-        Z = X / self.lengthscales
-        mean, V = self._project(Z)
-        K, _ = KERNELS[self._kernel](linalg.rough_squared_distances(Z))
+        inputs = self._inputs(X)
+        mean, V, _ = self._project(inputs)
+        K, _ = KERNELS[self._kernel](linalg.rough_squared_distances(inputs.Z))
         K += _MIN_CORRELATION
         K *= self.scale
         L = linalg.rough_cholesky(linalg.add_to_diagonal(K, self.noise), V)
@@ -115,26 +175,56 @@ class ClosedFormGP(GP):
 
     def predict_with_gradients(self, X: np.ndarray) -> tuple[np.ndarray, ...]:
         """The mean (m,), the variance (m,), and the gradient (m, d) of each by the rows."""
-        Z = X / self.lengthscales
-        k, slope = KERNELS[self._kernel](linalg.squared_distances(Z, self._Z), True)
-        k *= self.scale
+        Z, F = inputs = self._inputs(X)
+        correlation, slope = KERNELS[self._kernel](linalg.squared_distances(Z, self._Z), True)
+        k = self._with_observations(correlation, F)
         weights = linalg.solve(self._L, k.T).T
+        warped = self._warp.with_derivatives(X, self._warp_theta) if self._warp else None
 
-        def gradient(by_k: np.ndarray) -> np.ndarray:
+        def gradient(by_k: np.ndarray, by_prior_variance: float) -> np.ndarray:
             G = by_k * slope
-            return (G.sum(axis=1)[:, None] * Z - G @ self._Z) * (2 * self.scale / self.lengthscales)
+            by_X = (G.sum(axis=1)[:, None] * Z - G @ self._Z) * (2 * self.scale / self.lengthscales)
+            if self._warp and warped:
+                by_X[:, self._warp.columns] *= warped.by_column
+            if self._trend and F is not None:
+                by_F = by_k @ self._F + 2 * by_prior_variance * F
+                by_X += self._trend.gradient(X, by_F * self._trend_deviations)
+            return by_X
 
-        variance = self._floor(self.scale - np.einsum("ij,ij->i", k, weights))
-        return self.mean + k @ self._alpha, variance, gradient(self._alpha), gradient(-2 * weights)
+        mean = self.mean + k @ self._alpha
+        variance = self._floor(self._prior_variance(inputs) - np.einsum("ij,ij->i", k, weights))
+        return mean, variance, gradient(self._alpha, 0.0), gradient(-2 * weights, 1.0)
 
-    def _covariance(self, A: np.ndarray, B: np.ndarray) -> np.ndarray:
-        K, _ = KERNELS[self._kernel](linalg.squared_distances(A, B))
+    def _inputs(self, X: np.ndarray) -> _Inputs:
+        F = self._trend.features(X) * self._trend_deviations if self._trend else None
+        if self._warp:
+            X = self._warp.apply(X, self._warp_theta)
+        return _Inputs(X / self.lengthscales, F)
+
+    def _prior(self, inputs: _Inputs) -> np.ndarray:
+        K, _ = KERNELS[self._kernel](linalg.squared_distances(inputs.Z, inputs.Z))
         K *= self.scale
+        if inputs.F is not None:
+            K += inputs.F @ inputs.F.T
         return K
 
-    def _project(self, Z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        k = self._covariance(Z, self._Z)
-        return self.mean + k @ self._alpha, linalg.whiten(self._L, k.T)
+    def _prior_variance(self, inputs: _Inputs) -> np.ndarray | float:
+        if inputs.F is None:
+            return self.scale
+        return self.scale + np.einsum("ij,ij->i", inputs.F, inputs.F)
+
+    def _with_observations(self, correlation: np.ndarray, F: np.ndarray | None) -> np.ndarray:
+        """The prior covariance of some rows with the observations."""
+        k = correlation * self.scale
+        if F is not None and self._F is not None:
+            k += F @ self._F.T
+        return k
+
+    def _project(self, inputs: _Inputs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The mean, the whitened covariance with the observations, and the correlation."""
+        correlation, _ = KERNELS[self._kernel](linalg.squared_distances(inputs.Z, self._Z))
+        k = self._with_observations(correlation, inputs.F)
+        return self.mean + k @ self._alpha, linalg.whiten(self._L, k.T), correlation
 
     def _floor(self, variance: np.ndarray) -> np.ndarray:
         return np.maximum(variance, _MIN_VARIANCE * self.scale)

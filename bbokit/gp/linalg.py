@@ -59,3 +59,9 @@ def inverse(L: np.ndarray) -> np.ndarray:
     """K^-1."""
     root = lapack.dtrtri(L, lower=1)[0]
     return root.T @ root
+
+
+def inverse_diagonal(L: np.ndarray) -> np.ndarray:
+    """The diagonal of K^-1."""
+    root = lapack.dtrtri(L, lower=1)[0]
+    return np.einsum("ij,ij->j", root, root)

@@ -17,7 +17,7 @@ class Terms(NamedTuple):
     """The parts of K that the objectives share."""
 
     Z: np.ndarray
-    K: np.ndarray
+    K: np.ndarray  # without a trend's part, which L and K_inv include
     slope: np.ndarray  # d correlation / d r2
     L: np.ndarray
     K_inv: np.ndarray
@@ -25,12 +25,15 @@ class Terms(NamedTuple):
     noise: float
 
 
-def covariance_terms(theta: np.ndarray, kernel: str, X: np.ndarray) -> Terms:
+def covariance_terms(
+    theta: np.ndarray, kernel: str, X: np.ndarray, F: np.ndarray | None = None
+) -> Terms:
     values = np.exp(theta)
     Z, scale, noise = X / values[:-2], values[-2], values[-1]
     K, slope = KERNELS[kernel](linalg.squared_distances(Z, Z), True)
     K *= scale
-    L = linalg.cholesky(linalg.add_to_diagonal(K, noise))
+    linalg.add_to_diagonal(K, noise)
+    L = linalg.cholesky(K if F is None else K + F @ F.T)
     return Terms(Z, K, slope, L, linalg.inverse(L), scale, noise)
 
 

@@ -54,6 +54,7 @@ def test_the_page_has_the_codes_signature(module, name, signature):
     value = resolve(module, name)
     if inspect.isfunction(value) or signature:
         actual = signature_of(value, is_method=inspect.isfunction(value) and "." in name)
+        actual = re.sub(r"LogNormal\(.*?\)", "LogNormal()", actual)
         assert signature == re.sub(r"Limits\(.*?\)\)", "Limits()", actual)
 
 
