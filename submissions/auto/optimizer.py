@@ -6,28 +6,19 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
 
 from bbokit import Optimizer
-from bbokit.acquisition import log_expected_improvement
-from bbokit.gp.linalg import squared_distances
 from bbokit.transforms import has_signal
+from submissions.auto import settings
 from submissions.auto.candidates import Candidates
-from submissions.auto.outputs import blended, capped
-from submissions.auto.posterior import Posterior
+from submissions.auto.climbing import Climber
+from submissions.auto.outputs import capped
+from submissions.auto.scouting import Scouts, scout_share
 from submissions.auto.surrogate import Surrogate
-
-POOL = 600  # first candidates of each kind, global and local
-ZOOMS = ((-2.0, -0.7), (-3.0, -1.2))  # step sizes, as powers of ten, around the best of them
-DRAWS = 200  # antithetic pairs of joint posterior draws
-STRETCH = 1.3  # of the initial design, whose outer points then lie on the bounds
-PROGRESS = 0.02  # standard deviations of the capped losses; a smaller gain is a stall
-GOOD = 0.15  # scouts look for losses under this quantile
-MARGIN = 0.1  # scouts count no distance this near a bound, or they would all go to the corners
 
 
 class Auto(Optimizer):
-    """Batch expected improvement on a warped GP, with more scouts the longer progress stalls.
+    """Batch expected improvement on a GP with a trend, and scouts once the losses level off.
 
     Args:
         input_warp: Fit a Kumaraswamy warp of each ordered parameter along with the GP.
@@ -35,6 +26,9 @@ class Auto(Optimizer):
         edges: Put some initial points and candidates on the bounds.
         luck: Count on noise, since a study is judged by its lowest loss and not its best mean.
         calibrate: Correct the GP's spread by its leave-one-out errors nearby.
+        trend: Add a parabola in each ordered parameter, and an offset for each category.
+        optimism: Widen the GP's spread, until the budget nears its end.
+        polish: Move the best candidates up the gradient of their expected improvement.
     """
 
     def __init__(
@@ -48,111 +42,82 @@ class Auto(Optimizer):
         edges: bool = True,
         luck: bool = True,
         calibrate: bool = True,
+        trend: bool = True,
+        optimism: bool = True,
+        polish: bool = True,
     ) -> None:
         super().__init__(api_config, seed, budget)
-        self._scout, self._edges, self._luck = scout, edges, luck
-        self._model = Surrogate(self.space, input_warp, calibrate)
-        self._candidates = Candidates(self.space, self.rng, edges)
-        self._n_initial = min(max(self.budget // 8, 4), 32)
+        self._scout, self._edges, self._optimism = scout, edges, optimism
+        self._n_initial = int(np.clip(settings.INITIAL_SHARE * budget, *settings.INITIAL_POINTS))
         self._stalled = 0  # evaluations since the last progress
+        self._assemble(polish, input_warp=input_warp, trend=trend, luck=luck, calibrate=calibrate)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_climber" not in state:  # pickled by 0.1; its switches and history carry over
+            model = vars(state["_model"])
+            self._optimism = True
+            self._assemble(
+                polish=True,
+                input_warp=len(model["_warped"]) > 0,
+                trend=True,
+                luck=vars(self).pop("_luck"),
+                calibrate=model["_calibrate"],
+            )
 
     def propose(self, n: int) -> np.ndarray:
         history = self.history
         if not has_signal(history.y) or len(history) + len(history.pending) < self._n_initial:
-            return 0.5 + (self.fill(n) - 0.5) * (STRETCH if self._edges else 1)
-        y = blended(history.y)
-        posterior = self._model.fit(history.X, y)
-        n_scouts = int(self._scout_share() * n + self.rng.random())
-        rows = self._climb(posterior, y, n - n_scouts) if n_scouts < n else history.X[:0]
-        return self._with_scouts(posterior, y, rows, n_scouts) if n_scouts else rows
+            return self._initial(n)
+        model = self._model.fit(history.X, history.y, self._optimism_for(n))
+        n_scouts = self._count_scouts(n)
+        rows = history.X[:0]
+        if n_scouts < n:
+            rows = self._climber.batch(model, n - n_scouts)
+        if len(rows) < n:
+            rows = np.vstack([rows, self._scouts.batch(model, n - len(rows), rows)])
+        return rows
 
     def update(self, X: np.ndarray, y: np.ndarray) -> None:
         if len(y) < len(self.history) and has_signal(self.history.y):
             earlier, latest = np.split(capped(self.history.y), [-len(y)])
-            progress = latest.min() < earlier.min() - PROGRESS
+            progress = latest.min() < earlier.min() - settings.PROGRESS
             self._stalled = 0 if progress else self._stalled + len(y)
 
-    def _scout_share(self) -> float:
-        """It rises in a stall, and is halved when little budget is left to follow up a find."""
-        share = min(0.15 + self._stalled / 64, 2 / 3) * self._scout
-        return share / 2 if 0.85 <= len(self.history) / self.budget < 1 else share
+    def _assemble(self, polish: bool, **model_switches: bool) -> None:
+        self._model = Surrogate(self.space, **model_switches)
+        self._candidates = Candidates(self.space, self.rng, self._edges)
+        self._climber = Climber(self.space, self.history, self.rng, self._candidates, polish)
+        self._scouts = Scouts(self.history, self.rng, self._candidates)
 
-    def _climb(self, posterior: Posterior, y: np.ndarray, n: int) -> np.ndarray:
-        """Greedily, the rows that add most to the batch's expected improvement."""
-        noise, best = posterior.noise, y.min()
-        if not self._luck:
-            noise, best = 0.0, posterior.marginals(self.history.X, 0.0)[0].min()
-        pool = self._promising(posterior, y, best, noise, max(n, 50))
-        if not len(pool):
-            return pool
+    def _initial(self, n: int) -> np.ndarray:
+        """Sobol rows. With many parameters they stay near the centre, unless it shows nothing."""
+        ordered = ~self.space.unordered
+        width = settings.STRETCH if self._edges else 1.0
+        if len(self.history) < self._n_initial:
+            width *= self._candidates.breadth
+        rows = self.fill(n)
+        rows[:, ordered] = 0.5 + width * (rows[:, ordered] - 0.5)
+        if not self.history.n_seen and self.budget < settings.CENTRE_BELOW * ordered.sum():
+            rows[0, ordered] = 0.5
+        return rows
 
-        mean, L = posterior.joint(np.vstack([pool, self.history.pending[-100:]]), noise)
-        deviations = self.rng.standard_normal((DRAWS, len(mean))) @ L.T
-        gains = np.maximum(best - mean + np.vstack([deviations, -deviations]), 0).astype(np.float32)
-        gains, awaited = np.split(gains, [len(pool)], axis=1)
-        taken = awaited.max(axis=1, initial=0)
-        # Where no draw improves, the exact single-point value decides.
-        exact = log_expected_improvement(mean, (L * L).sum(axis=1), best)[0]
-        bonus = 1e-3 * np.exp(exact[: len(pool)])
-        picks = []
-        for _ in range(min(n, len(pool))):
-            gains = np.maximum(gains - taken[:, None], 0)
-            pick = (gains.mean(axis=0) + bonus).argmax()
-            picks.append(pick)
-            taken, bonus[pick] = gains[:, pick], -np.inf
-        return pool[picks]
+    def _optimism_for(self, n: int) -> float:
+        """It fades as the budget ends. Past the budget, the end is unknown and it is back."""
+        if not self._optimism:
+            return 1.0
+        left = self.budget - len(self.history)
+        if left <= 0:
+            return settings.OPTIMISM
+        settling = settings.SETTLING_SHARE * self.budget
+        return float(np.interp(left - n, (0, settling), (1, settings.OPTIMISM)))
 
-    def _promising(
-        self, posterior: Posterior, y: np.ndarray, best: float, noise: float, size: int
-    ) -> np.ndarray:
-        """New rows: the ``size`` best global and local candidates, and closer looks at each."""
-
-        def top(rows: np.ndarray, count: int) -> np.ndarray:
-            rows = self._new(rows)
-            value = log_expected_improvement(*posterior.marginals(rows, noise), best)[0]
-            return rows[np.argsort(-value)[:count]]
-
-        order = np.lexsort((self.rng.random(len(y)), y))  # ties in random order
-        leaders = order[np.minimum(self.rng.exponential(3, POOL).astype(int), len(y) - 1)]
-        near, lengthscales = self._candidates.near, self._model.lengthscales
-        local = near(self.history.X[leaders], lengthscales, (-2.3, -0.3))
-        kept = []
-        for rows in (self._candidates.anywhere(POOL), local):
-            kept.append(top(rows, size))
-            for exponents in ZOOMS:
-                if len(kept[-1]):
-                    centers = kept[-1][self.rng.integers(min(len(kept[-1]), 20), size=200)]
-                    kept.append(top(near(centers, lengthscales, exponents), 25))
-        return self._new(np.vstack(kept))
-
-    def _with_scouts(
-        self, posterior: Posterior, y: np.ndarray, batch: np.ndarray, n: int
-    ) -> np.ndarray:
-        """Add ``n`` rows by their chance of being good × squared distance to the nearest other.
-
-        The distance ignores the lengthscales. A GP that has only seen a plateau takes most
-        parameters for idle, and would never vary the one that leads off it.
-        """
-        X = self.history.X
-        parents = X[np.argsort(y + 0.05 * self.rng.standard_normal(len(y)))[:5]]
-        mutants = self._candidates.mutants(parents[self.rng.integers(len(parents), size=400)])
-        pool = self._new(np.vstack([batch, mutants, self._candidates.anywhere(400)]))[len(batch) :]
-        mean, variance = posterior.marginals(pool, posterior.noise)
-        chance = ndtr((np.quantile(y, GOOD) - mean) / np.sqrt(variance))
-        places, others = (
-            np.clip(rows, MARGIN, 1 - MARGIN)
-            for rows in (pool, np.vstack([X, self.history.pending, batch]))
-        )
-        gap = squared_distances(places, others).min(axis=1)
-        picks = []
-        for _ in range(min(n, len(pool))):
-            pick = (chance * (gap + 1e-9)).argmax()
-            picks.append(pick)
-            gap, chance[pick] = np.minimum(gap, ((places - places[pick]) ** 2).sum(axis=1)), -1
-        return np.vstack([batch, pool[picks]])
-
-    def _new(self, rows: np.ndarray) -> np.ndarray:
-        return rows[self.history.is_new(rows)]
+    def _count_scouts(self, n: int) -> int:
+        """Rounded at random, so that small batches get their share too."""
+        if not self._scout:
+            return 0
+        share = scout_share(self.history.y, self._stalled, self.budget) * self._candidates.breadth
+        return int(share * n + self.rng.random())
 
 
 if __name__ == "__main__":

@@ -7,23 +7,25 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from bbokit.transforms import standardize
-
-_KEPT = 0.8  # the share of the losses that stay below the cap
+from submissions.auto import settings
 
 
 def capped(y: np.ndarray) -> np.ndarray:
-    """The losses in their own proportions, with outliers and failures cut off.
-
-    Ranks would blow up the specks on a plateau into a basin, and hold the search there.
-    """
+    """The losses in their own proportions, with outliers and failures cut off."""
     finite = np.sort(y[np.isfinite(y)])
-    above = finite[finite > finite[0]]
-    if not len(above):
+    above_best = finite[finite > finite[0]]
+    if not len(above_best):
         return standardize(y)
-    cap = max(finite[int(_KEPT * (len(finite) - 1))], above[len(above) // 2])
-    return standardize(np.minimum(y, cap))
+    quantile = finite[int(settings.UNCAPPED_SHARE * (len(finite) - 1))]
+    # Where most losses tie with the best, the quantile alone would make all of them equal.
+    return standardize(np.minimum(y, max(quantile, above_best[len(above_best) // 2])))
 
 
 def blended(y: np.ndarray) -> np.ndarray:
-    """Half Gaussian ranks, which tell the best points apart however close, and half ``capped``."""
-    return standardize(standardize(ndtri(rankdata(y) / (len(y) + 1))) + capped(y))
+    """The capped losses, and a little of their Gaussian ranks.
+
+    Ranks tell the best points apart however close they are. Alone, they would make tiny
+    differences on a plateau look like a deep basin, and hold the search there.
+    """
+    ranks = standardize(ndtri(rankdata(y) / (len(y) + 1)))
+    return standardize(settings.RANK_WEIGHT * ranks + (1 - settings.RANK_WEIGHT) * capped(y))

@@ -1,88 +1,88 @@
-"""The model of `auto`: a GP on warped inputs, fitted by MAP from where the last fit ended.
-
-Its parameter vector holds logarithms: one lengthscale a parameter, the scale, the noise, and
-the two shapes of each ordered column's Kumaraswamy warp.
-"""
+"""What `auto` expects of an evaluation: the library's GP, with its spread corrected."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import minimize
 
 from bbokit import Space
-from bbokit.gp import objectives
-from bbokit.gp.interface import fit_rows
-from submissions.auto.posterior import KERNEL, Posterior
+from bbokit.acquisition import log_expected_improvement
+from bbokit.gp import ClosedFormGP, InputWarp, Priors, Trend, linalg
+from submissions.auto import settings
+from submissions.auto.outputs import blended
 
-_EDGE = 0.01  # keeps the warp's slope finite at the ends of a column
+# Smaller correlations count for nothing, and their powers would be slow denormal numbers.
+_FAINTEST = 1e-3
+_JITTER = 1e-9
 
 
 class Surrogate:
-    def __init__(self, space: Space, input_warp: bool, calibrate: bool = True) -> None:
-        self._calibrate, self._n_fitted = calibrate, 0
-        widths = [parameter.width for parameter in space.parameters if parameter.width]
-        d = self._d = len(widths)
-        self._owner = np.repeat(np.arange(d), widths)  # the parameter of each column
-        self._warped = np.flatnonzero(~space.unordered & input_warp)
-        # (lowest, prior median, highest, prior deviation of the logarithm) of each entry.
-        # Distances grow with the root of the dimension, and so does the expected lengthscale.
-        table = [(0.01, 0.35 * np.sqrt(d), 100.0, 1.0)] * d
-        table += [(0.05, 1.0, 100.0, 1.0), (1e-6, 0.005, 1.0, 2.5)]
-        table += [(0.2, 1.0, 5.0, 0.35)] * (2 * len(self._warped))
-        self._low, self._center, self._high = np.log(table).T[:3]
-        self._deviation = np.array(table)[:, 3]
-        self._vector = self._center
+    """Call ``fit`` before anything else. The arguments are the switches of `auto`.
 
-    def fit(self, X: np.ndarray, y: np.ndarray) -> Posterior:
-        rows = fit_rows(len(y))
-        steps = 12 if len(y) > 1.3 * self._n_fitted else 5  # a little more data moves it little
-        # The solver works in prior deviations, in which all entries are about equally sensitive.
-        lowest, start, highest = (
-            (vector - self._center) / self._deviation
-            for vector in (self._low, self._vector, self._high)
-        )
-        found = minimize(
-            self._objective,
-            start,
-            args=(X[rows], y[rows]),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=list(zip(lowest, highest)),
-            options={"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-4},
-        )
-        self._vector, self._n_fitted = self._center + self._deviation * found.x, len(y)
-        values = np.exp(self._theta(self._vector))
-        self.lengthscales, (scale, noise) = values[:-2], values[-2:].tolist()
-        return Posterior(
-            lambda at: self.warp(at) / self.lengthscales, X, y, scale, noise, self._calibrate
+    Attributes:
+        X, y: The observed rows and their blended losses.
+        best: The blended loss that an evaluation should improve on.
+    """
+
+    def __init__(
+        self, space: Space, *, input_warp: bool, trend: bool, luck: bool, calibrate: bool
+    ) -> None:
+        self._luck, self._calibrate = luck, calibrate
+        self._gp = ClosedFormGP(
+            settings.KERNEL,
+            max_steps=settings.FIT_STEPS,
+            tolerance=settings.FIT_TOLERANCE,
+            priors=Priors(space),
+            warp=InputWarp(space) if input_warp else None,
+            trend=Trend(space) if trend else None,
         )
 
-    def warp(self, X: np.ndarray) -> np.ndarray:
-        return self._warp(X, self._vector)[0]
+    @property
+    def lengthscales(self) -> np.ndarray:
+        return self._gp.lengthscales
 
-    def _theta(self, vector: np.ndarray) -> np.ndarray:
-        return np.append(vector[self._owner], vector[self._d : self._d + 2])
+    def fit(self, X: np.ndarray, losses: np.ndarray, optimism: float = 1.0) -> Surrogate:
+        """``optimism`` multiplies the deviation of the function, and not that of the noise."""
+        self.X, self.y, self._widening = X, blended(losses), optimism**2
+        self._gp.fit(X, self.y)
+        if self._luck:
+            self._noise, self.best = self._gp.noise, self.y.min()
+        else:
+            self._noise, self.best = 0.0, self._gp.predict(X)[0].min()
+        if self._calibrate:
+            self._squared_errors = self._gp.leave_one_out_errors() ** 2
+        return self
 
-    def _warp(self, X: np.ndarray, vector: np.ndarray) -> tuple[np.ndarray, ...]:
-        """1 - (1 - u^a)^b, and its derivatives by log a and log b."""
-        a, b = np.exp(vector[self._d + 2 :]).reshape(2, -1)
-        log_power = a * np.log(_EDGE + (1 - 2 * _EDGE) * X[:, self._warped])
-        rest = -np.expm1(log_power)
-        log_tail = b * np.log(rest)
-        tail = np.exp(log_tail)
-        warped = X.copy()
-        warped[:, self._warped] = 1 - tail
-        return warped, b * tail * (1 / rest - 1) * log_power, -tail * log_tail
+    def marginals(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the variance of an evaluation at each row."""
+        mean, variance, correlation = self._gp.at(rows)
+        return mean, (self._widening * variance + self._noise) * self._calibration(correlation)
 
-    def _objective(self, z: np.ndarray, X: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the log posterior, for each observation."""
-        vector = self._center + self._deviation * z
-        theta = self._theta(vector)
-        warped, by_a, by_b = self._warp(X, vector)
-        terms = objectives.covariance_terms(theta, KERNEL, warped)
-        value, by_K = objectives.likelihood_by_covariance(terms, y)
-        by_theta, by_Z = objectives.chain_rule(by_K, terms)
-        by_warped = (by_Z / np.exp(theta[:-2]))[:, self._warped]
-        parts = [np.bincount(self._owner, by_theta[:-2]), by_theta[-2:]]
-        gradient = np.concatenate([*parts, (by_warped * by_a).sum(0), (by_warped * by_b).sum(0)])
-        return (value + z @ z / 2) / len(y), (gradient * self._deviation + z) / len(y)
+    def joint(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The means of evaluations at the rows, and the lower factor of their covariance."""
+        mean, covariance, correlation = self._gp.at(rows, joint=True)
+        covariance = linalg.add_to_diagonal(self._widening * covariance, self._noise + _JITTER)
+        return mean, linalg.cholesky(covariance) * np.sqrt(self._calibration(correlation))[:, None]
+
+    def log_ei(self, rows: np.ndarray) -> np.ndarray:
+        """The logarithm of each row's own expected improvement."""
+        return log_expected_improvement(*self.marginals(rows), self.best)[0]
+
+    def log_ei_with_gradient(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As ``log_ei`` but for the calibration, which hardly changes over a short step."""
+        mean, variance, mean_slope, variance_slope = self._gp.predict_with_gradients(rows)
+        variance = self._widening * variance + self._noise
+        value, by_mean, by_variance = log_expected_improvement(mean, variance, self.best)
+        by_variance *= self._widening
+        return value, by_mean[:, None] * mean_slope + by_variance[:, None] * variance_slope
+
+    def _calibration(self, correlation: np.ndarray) -> np.ndarray:
+        """The mean squared leave-one-out error near each row, which is 1 where the GP is right.
+
+        One GP has one noise level and one roughness, but a problem has flat and rough parts.
+        """
+        if not self._calibrate:
+            return np.ones(len(correlation))
+        weights = np.maximum(correlation, _FAINTEST)
+        for _ in range(settings.CALIBRATION_SQUARINGS):
+            weights *= weights
+        return (weights @ self._squared_errors + 1) / (weights.sum(axis=1) + 1)

@@ -1,81 +1,75 @@
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 from scipy.spatial.distance import cdist
-from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import Matern
 
 from bbokit import Space, minimize
-from local_eval.contract.harness import MIXED, PLAIN, loss
+from local_eval.contract.harness import PLAIN, loss
+from submissions.auto.climbing import greedy_q_ei
 from submissions.auto.optimizer import Auto
 from submissions.auto.outputs import blended, capped
-from submissions.auto.posterior import Posterior
+from submissions.auto.scouting import scout_share
 from submissions.auto.surrogate import Surrogate
 
-SQUARE = {name: {"type": "real", "range": (0, 1)} for name in "xy"}
+UNIT = {"type": "real", "range": (0, 1)}
+SQUARE = dict.fromkeys("xy", UNIT)
+SWITCHES = ["input_warp", "scout", "edges", "luck", "calibrate", "trend", "optimism", "polish"]
 
 
-def test_the_posteriors_gradient_matches_finite_differences():
-    space, rng = Space(MIXED), np.random.default_rng(0)
-    X = space.snap(rng.uniform(-0.1, 1.1, (25, space.dim)))
-    y = blended(np.array([loss(point) for point in space.decode(X)]))
-    model = Surrogate(space, input_warp=True)
-    z = rng.normal(0, 0.5, 6 + 2 + 2 * 4)
-    numeric = optimize.approx_fprime(z, lambda at: model._objective(at, X, y)[0], 1e-7)
-    np.testing.assert_allclose(model._objective(z, X, y)[1], numeric, atol=1e-5)
+def surrogate(calibrate=True, luck=True):
+    return Surrogate(Space(SQUARE), input_warp=False, trend=True, luck=luck, calibrate=calibrate)
 
 
-KERNEL, NOISE = 2 * Matern(0.4, nu=1.5), 0.01
-
-
-def posterior_of(X, y, calibrate):
-    return Posterior(lambda rows: rows / 0.4, X, y, 2.0, NOISE, calibrate)
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_predictions_match_scikit_learn(seed):
-    rng = np.random.default_rng(seed)
-    X, y, at = rng.random((20, 3)), 5 + rng.standard_normal(20), rng.random((6, 3))
-    data_covariance = KERNEL(X) + NOISE * np.eye(20)
-    level = optimize.minimize_scalar(
-        lambda mean: -stats.multivariate_normal(np.full(20, mean), data_covariance).logpdf(y)
-    ).x
-    gp = GaussianProcessRegressor(KERNEL, alpha=NOISE, optimizer=None).fit(X, y - level)
-    mean, covariance = gp.predict(at, return_cov=True)
-
-    posterior = posterior_of(X, y, calibrate=False)
-    ours, L = posterior.joint(at, 0.0)
-    np.testing.assert_allclose(ours, mean + level, atol=1e-6)
-    np.testing.assert_allclose(L @ L.T, covariance, atol=1e-7)
-    np.testing.assert_allclose(
-        posterior.marginals(at, 0.0), [ours, covariance.diagonal()], atol=1e-3
-    )
-
-
-@pytest.mark.parametrize("true_spread", [0.3, 1, 3])
-def test_calibration_gives_new_values_their_true_spread(true_spread):
-    """The data come from the GP's own prior, but ``true_spread`` times as wide."""
+@pytest.mark.parametrize("calibrate", [False, True])
+def test_new_values_have_the_spread_that_the_model_gives_them(calibrate):
     rng = np.random.default_rng(0)
-    X = rng.random((600, 2))
-    y = true_spread * np.linalg.cholesky(KERNEL(X) + NOISE * np.eye(600)) @ rng.standard_normal(600)
+    X = rng.random((400, 2))
+    losses = np.sin(6 * X).sum(axis=1) + rng.normal(0, 0.2, 400)
+    model = surrogate(calibrate).fit(X[:200], losses[:200])
+    mean, variance = model.marginals(X[200:])
+    assert ((blended(losses)[200:] - mean) / np.sqrt(variance)).std() == pytest.approx(1, abs=0.2)
+    L = model.joint(X[200:])[1]
+    np.testing.assert_allclose((L * L).sum(axis=1), variance, rtol=1e-4)
 
-    def spread_of_errors(calibrate):
-        posterior = posterior_of(X[:400], y[:400], calibrate)
-        mean, variance = posterior.marginals(X[400:], NOISE)
-        L = posterior.joint(X[400:], NOISE)[1]
-        np.testing.assert_allclose((L * L).sum(axis=1), variance, rtol=0.05)
-        return ((y[400:] - mean) / np.sqrt(variance)).std()
 
-    assert spread_of_errors(False) == pytest.approx(true_spread, rel=0.2)
-    assert spread_of_errors(True) == pytest.approx(1, abs=0.35)
+def test_without_luck_a_lucky_draw_is_not_the_one_to_beat():
+    rng = np.random.default_rng(0)
+    X = rng.random((100, 2))
+    losses = X[:, 0] + rng.normal(0, 0.5, 100)
+    lucky, sober = (surrogate(luck=luck).fit(X, losses) for luck in (True, False))
+    assert lucky.best == blended(losses).min() < sober.best - 1
+
+
+def test_a_batch_hedges_and_does_not_repeat_what_is_pending():
+    """The entries 0 and 1 are nearly one draw, and 2 is independent but a little worse."""
+    covariance = np.array([[1, 0.999, 0], [0.999, 1, 0], [0, 0, 1]])
+    L, rng = np.linalg.cholesky(covariance), np.random.default_rng(0)
+    assert greedy_q_ei(np.array([0, 0.1, 0.3]), L, 0.0, 3, 2, rng) == [0, 2]
+    L = np.linalg.cholesky(covariance[::-1, ::-1])  # now the last is pending
+    assert greedy_q_ei(np.array([0.3, 0.1, 0]), L, 0.0, 2, 1, rng) == [0]
+
+
+def test_where_no_draw_improves_the_exact_improvement_decides():
+    mean, deviation = np.array([5.0, 6.0, 7.0]), np.array([1.0, 1.3, 1.0])
+    exact = [stats.norm(m, s).expect(lambda f: -f, ub=0) for m, s in zip(mean, deviation)]
+    picks = greedy_q_ei(mean, np.diag(deviation), 0.0, 3, 3, np.random.default_rng(0))
+    assert picks == np.argsort(exact)[::-1].tolist() == [1, 0, 2]
+
+
+def test_scouts_take_over_when_the_losses_level_off_but_not_on_noise():
+    rng = np.random.default_rng(0)
+    start = rng.uniform(1, 10, 32)
+    level, noisy = np.append(start, np.zeros(32)), np.append(start, rng.normal(0, 1, 32))
+    assert scout_share(noisy, 32, 128) < 0.5 < 0.75 < scout_share(level, 32, 128) < 1
+    assert scout_share(noisy[:24], 0, 30) == 0 < scout_share(noisy, 0, 30)
 
 
 def test_the_spread_is_wide_only_where_the_losses_are_noisy():
-    rng, space = np.random.default_rng(0), Space(SQUARE)
+    rng = np.random.default_rng(0)
     X = rng.random((150, 2))
     y = np.sin(6 * X).sum(axis=1) + (X[:, 0] > 0.5) * rng.normal(0, 0.5, 150)
-    posterior = Surrogate(space, input_warp=False).fit(X, y)
-    quiet, noisy = posterior.marginals(np.array([[0.05, 0.5], [0.95, 0.5]]), posterior.noise)[1]
+    model = surrogate().fit(X, y)
+    quiet, noisy = model.marginals(np.array([[0.05, 0.5], [0.95, 0.5]]))[1]
     assert noisy > 3 * quiet
 
 
@@ -85,7 +79,7 @@ def test_outputs_keep_the_order_and_specks_stay_small():
     assert np.ptp(capped(y)[:3]) < 1e-5 < 0.1 < capped(y)[3] - capped(y)[2]
 
 
-@pytest.mark.parametrize("switch", ["input_warp", "scout", "edges", "luck", "calibrate"])
+@pytest.mark.parametrize("switch", SWITCHES)
 def test_every_switch_changes_the_run(switch):
     runs = [minimize(loss, Auto(PLAIN, 0, **{switch: on}), 4) for on in (True, False)]
     assert runs[0].X != runs[1].X
@@ -107,3 +101,21 @@ def test_scouts_cover_a_plateau_that_the_climber_leaves_for_its_specks():
 
     for seed in range(2):
         assert widest_hole(seed, True) < widest_hole(seed, False)
+
+
+@pytest.mark.parametrize("d", [60, pytest.param(200, marks=pytest.mark.slow)])
+def test_it_ends_well_under_the_centre_of_a_bowl_with_many_parameters(d):
+    optimum = np.random.default_rng(d).uniform(0.1, 0.9, d)
+    space = {f"x{i:03}": UNIT for i in range(d)}
+
+    def bowl(point):
+        return sum((point[name] - at) ** 2 for name, at in zip(space, optimum))
+
+    result = minimize(bowl, Auto(space, 0), 16, 8)
+    assert result.X[0] == dict.fromkeys(space, 0.5)
+    assert result.loss < 0.9 * bowl(result.X[0])
+
+
+def test_with_many_parameters_it_leaves_a_centre_that_shows_nothing():
+    space = {f"x{i:03}": UNIT for i in range(100)}
+    assert minimize(lambda p: min(0.8 - p["x007"], 0), Auto(space, 0), 5, 8).loss < 0
