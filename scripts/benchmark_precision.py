@@ -2,6 +2,7 @@
 
     python scripts/benchmark_precision.py                           # on the scores that tests use
     python scripts/benchmark_precision.py --collect DIR... -o FILE  # makes such a file
+    python scripts/benchmark_precision.py --write-known             # renews the kit's known noise
 
 Every study of a problem in the databases counts as a draw of one optimizer on that problem.
 """
@@ -17,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from local_eval.database.reader import read_database
-from local_eval.experiments import allocation, designs
+from local_eval.experiments import allocation, designs, known_noise
 from local_eval.optimizers.spec import OptimizerSpec
 from local_eval.scoring import ablation, effects, intervals
 from local_eval.scoring.layout import Layout
@@ -26,6 +27,8 @@ from local_eval.scoring.scores import score_after
 from local_eval.tables import Table, print_table
 
 POOL_FILE = Path(__file__).parents[1] / "tests" / "data" / "real-scores.json"
+# Studies of the same problems, in the same order, that had no part in the known noise.
+LATER_POOL_FILE = POOL_FILE.with_name("later-scores.json")
 Draw = Callable[[np.random.Generator, int, tuple[int, ...]], np.ndarray]  # (rng, problem, shape)
 
 
@@ -85,6 +88,20 @@ def read_pool(path: Path = POOL_FILE) -> list[Problem]:
     return [Problem(np.array(e["final"]), np.array(e["at_half"]), e["seconds"]) for e in entries]
 
 
+def write_known_noise(path: Path) -> None:
+    """Each problem's deviation in this pool, shrunk as --precision would shrink it."""
+    layout, pool = designs.alone(OptimizerSpec("method")).layout, read_pool(path)
+    samples = [allocation.sample(layout, range(len(p.final)), p.final, p.at_half) for p in pool]
+    variances = allocation.gather(samples, np.ones(len(pool))).shrunk_variances()[:, 0]
+    deviations = dict(zip(json.loads(path.read_bytes()), np.sqrt(variances).round(2).tolist()))
+    known_noise.FILE.write_text(json.dumps(deviations, indent=0) + "\n", encoding="utf-8")
+
+
+def known_variances() -> np.ndarray:
+    deviations = known_noise.read_deviations()
+    return np.array([deviations[name] for name in json.loads(LATER_POOL_FILE.read_bytes())]) ** 2
+
+
 def idle_design(n_switches: int, factorial: bool) -> designs.Design:
     method, defaults = OptimizerSpec("method"), {f"s{i}": True for i in range(n_switches)}
     make_design = designs.factorial if factorial else designs.one_at_a_time
@@ -110,12 +127,16 @@ def false_verdicts(
 
 
 def replay(
-    design: designs.Design, pool: Sequence[Problem], precision: float, rng: np.random.Generator
+    design: designs.Design,
+    pool: Sequence[Problem],
+    precision: float,
+    rng: np.random.Generator,
+    known: np.ndarray | None = None,
 ) -> Replay:
     """What --precision does when each new study is a draw from the pool."""
     layout, size = design.layout, len(design.layout.blocks[0])
     costs = np.array([size * problem.seconds for problem in pool])
-    wanted = np.full(len(pool), allocation.pilot_blocks(design, len(pool)))
+    wanted = np.full(len(pool), allocation.pilot_blocks(design, len(pool), known is not None))
     drawn = [np.zeros(0, dtype=int) for _ in pool]
     samples: dict[int, allocation.Sample] = {}
     while True:
@@ -124,7 +145,7 @@ def replay(
                 drawn[i] = np.append(drawn[i], rng.integers(len(problem.final), size=missing))
                 scores = problem.final[drawn[i]], problem.at_half[drawn[i]]
                 samples[i] = allocation.sample(layout, range(wanted[i]), *scores)
-        evidence = allocation.gather(list(samples.values()), costs)
+        evidence = allocation.gather(list(samples.values()), costs, known)
         step = allocation.next_step([evidence], precision, math.inf)
         if step is None:
             by_estimate = zip(*(sample.estimates for sample in samples.values()))
@@ -154,7 +175,12 @@ def halves(pool: Sequence[Problem], rng: np.random.Generator) -> list[list[Probl
 
 
 def saving(
-    pool: Sequence[Problem], precision: float, factorial: bool, split: bool, trials: int
+    pool: Sequence[Problem],
+    precision: float,
+    factorial: bool,
+    split: bool,
+    trials: int,
+    known: np.ndarray | None = None,
 ) -> Saving:
     """Draws from the pool set the allocation, and the error of fresh draws judges it.
 
@@ -166,7 +192,7 @@ def saving(
     costs, variances, one_repeat = [], [], []
     for _ in range(trials):
         setting, judging = halves(pool, rng) if split else (pool, pool)
-        studies = size * replay(design, setting, precision, rng).blocks
+        studies = size * replay(design, setting, precision, rng, known).blocks
         noise = np.array([problem.final.var() for problem in judging]) / len(pool) ** 2
         costs.append(studies @ seconds)
         # A factorial sets half of the studies against the other half; a pair, one against one.
@@ -245,19 +271,38 @@ def saving_table(pool: Sequence[Problem], trials: int) -> Table:
     return Table("CPU time of --precision", header, rows, [f"Means over {trials} trials."])
 
 
+def known_noise_table(trials: int) -> Table:
+    pool, known = read_pool(LATER_POOL_FILE), known_variances()
+    run, rows = designs.alone(OptimizerSpec("method")), []
+    for precision in (0.3, 0.2, 0.1, 0.05):
+        rng = np.random.default_rng(0)
+        replays = [replay(run, pool, precision, rng, known) for _ in range(trials)]
+        covered, bias = accuracy(replays, true_score(pool))
+        found = saving(pool, precision, False, False, max(trials // 50, 1), known)
+        cost = [f"{found.minutes:.0f}", f"{found.with_equal_repeats / found.minutes:.1f}"]
+        rows.append([str(precision), f"{covered:.1%}", f"{bias:+.2f}", f"{found.error:.3f}", *cost])
+    header = ["precision", "covered", "bias", "true error", "minutes", "saving"]
+    return Table("A run with known noise, on later studies", header, rows, [f"{trials} trials."])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--collect", nargs="+", metavar="DIR", type=Path)
     parser.add_argument("-o", "--pool", type=Path, default=POOL_FILE, metavar="FILE")
+    parser.add_argument("--write-known", action="store_true")
     parser.add_argument("--trials", type=int, default=1000)
     args = parser.parse_args()
     if args.collect:
         collect(args.collect, args.pool)
         return
+    if args.write_known:
+        write_known_noise(args.pool)
+        return
     pool = read_pool(args.pool)
     print_table(level_table(pool, 10 * args.trials))
+    print_table(known_noise_table(args.trials))
     print_table(coverage_table(pool, args.trials))
     print_table(saving_table(pool, max(args.trials // 50, 1)))
 

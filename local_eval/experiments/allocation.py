@@ -4,7 +4,9 @@ Neyman's answer is in proportion to deviation / sqrt(cost). But a few repeats of
 often miss its rare bad outcome. Trusting them would leave just those problems with few repeats,
 and so raise the mean and shrink its error. Hence skewed scores get equal repeats for longer, each
 variance is shrunk towards a prior, and every problem keeps a share of the later repeats.
-scripts/benchmark_precision.py measures the outcome.
+Where earlier studies have shown each problem's noise, none of that is needed: the repeats follow
+those figures, and the results decide only when to stop. scripts/benchmark_precision.py measures
+the outcome.
 
 The unit is a block: one study in a run, or one study of each variant in an ablation.
 """
@@ -34,6 +36,7 @@ class Pilot(NamedTuple):
 # yet would report too high a score.
 PILOT_FOR_A_SCORE = Pilot(each=10, in_all=300)
 PILOT_FOR_A_DIFFERENCE = Pilot(each=4, in_all=30)
+PILOT_WITH_KNOWN_NOISE = Pilot(each=2, in_all=150)
 LONGEST_PILOT = 30  # repeats of a problem
 # Once one problem has shown a rare outcome, others may hide some, and a score's repeats stay equal
 # up to here. Repeating just the problems that have shown one would dilute it and bias the mean.
@@ -72,6 +75,7 @@ class Evidence(NamedTuple):
         variances: Of a single block's contribution, with a column for each estimate.
         costs: Seconds a block.
         equal_blocks: Up to this many, all problems get the same number.
+        known: Each problem's variance in earlier studies, which then replaces the shrunk one.
     """
 
     blocks: np.ndarray
@@ -80,6 +84,7 @@ class Evidence(NamedTuple):
     shortfalls: np.ndarray
     costs: np.ndarray
     equal_blocks: int
+    known: np.ndarray | None = None
 
     @property
     def spent(self) -> float:
@@ -89,6 +94,8 @@ class Evidence(NamedTuple):
         return bool(self.cautious_error(self.blocks) <= precision)
 
     def shrunk_variances(self) -> np.ndarray:
+        if self.known is not None:
+            return self.known[:, None]
         mean = self.shortfalls.mean()
         suspicion = self.shortfalls / mean if mean else np.ones(len(self.blocks))
         relative = FLAT_PRIOR + (1 - FLAT_PRIOR) * suspicion
@@ -113,8 +120,11 @@ class Step(NamedTuple):
     seconds_left: float
 
 
-def pilot_blocks(design: Design, n_problems: int) -> int:
-    pilot = PILOT_FOR_A_DIFFERENCE if design.layout.comparisons else PILOT_FOR_A_SCORE
+def pilot_blocks(design: Design, n_problems: int, noise_is_known: bool = False) -> int:
+    if design.layout.comparisons:
+        pilot = PILOT_FOR_A_DIFFERENCE
+    else:
+        pilot = PILOT_WITH_KNOWN_NOISE if noise_is_known else PILOT_FOR_A_SCORE
     repeats = min(max(pilot.each, pilot.in_all / n_problems), LONGEST_PILOT)
     return math.ceil(repeats / design.pairs_a_block)
 
@@ -129,7 +139,9 @@ def sample(layout: Layout, blocks: Sequence[int], final: np.ndarray, at_half: np
     return Sample([intervals.paired(final)], len(blocks), shortfall, float(skewness))
 
 
-def gather(samples: Sequence[Sample], costs: np.ndarray) -> Evidence:
+def gather(
+    samples: Sequence[Sample], costs: np.ndarray, known: np.ndarray | None = None
+) -> Evidence:
     variances = np.array([[s.blocks * e.variance for e in s.estimates] for s in samples])
     notable = variances[:, 0] > NOTABLE_SHARE * variances[:, 0].sum()
     skewed = np.abs([s.skewness for s in samples]) > RARE_SKEWNESS
@@ -139,7 +151,8 @@ def gather(samples: Sequence[Sample], costs: np.ndarray) -> Evidence:
         degrees_of_freedom=np.array([s.estimates[0].degrees_of_freedom for s in samples]),
         shortfalls=np.array([s.shortfall for s in samples]),
         costs=costs,
-        equal_blocks=EQUAL_REPEATS if (notable & skewed).any() else 0,
+        equal_blocks=EQUAL_REPEATS if known is None and (notable & skewed).any() else 0,
+        known=known,
     )
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from local_eval.database.reader import Database, Study, read_database
 from local_eval.experiments import allocation
 from local_eval.experiments.designs import Design
+from local_eval.experiments.known_noise import known_variances
 from local_eval.runner.plan import Task
 from local_eval.runner.run import Run
 from local_eval.scoring.scale import Scale, choose_scale
@@ -74,6 +75,8 @@ class _Pursuit:
     ) -> None:
         self._run, self._designs, self._goal, self._baseline = run, designs, goal, baseline
         self._problems = [problem.name for problem in run.plan.problems]
+        are_scores = not any(design.layout.comparisons for design in designs)
+        self._known = known_variances(run.plan, baseline) if are_scores else None
         self._seconds: dict[str, float] = {}  # of each study, by uuid
         self._blocks: list[_Blocks] = [{} for _ in designs]
         self._speed: float | None = None  # seconds of studies that a second of waiting buys
@@ -107,11 +110,12 @@ class _Pursuit:
 
     def _pilot(self) -> Database | None:
         """Equal repeats; ``None`` if the time ends them. The first block is always completed."""
-        pilots = [allocation.pilot_blocks(design, len(self._problems)) for design in self._designs]
+        n_problems, is_known = len(self._problems), self._known is not None
+        pilots = [allocation.pilot_blocks(design, n_problems, is_known) for design in self._designs]
         wanted = max(self._run.plan.repeats, *pilots)
         count = wanted if self._goal.minutes is None else 1
         while True:
-            totals = [np.full(len(self._problems), count) for _ in self._designs]
+            totals = [np.full(n_problems, count) for _ in self._designs]
             database = self._extend(totals, "pilot")
             done = min(len(blocks[name]) for blocks in self._blocks for name in self._problems)
             if done >= wanted:
@@ -166,7 +170,7 @@ class _Pursuit:
             final = np.array([score_after(study, scale, 1.0) for study in studies])
             at_half = np.array([score_after(study, scale, 0.5) for study in studies])
             samples.append(allocation.sample(design.layout, list(blocks[name]), final, at_half))
-        return allocation.gather(samples, self._costs(blocks))
+        return allocation.gather(samples, self._costs(blocks), self._known)
 
     def _show(self, error: float, step: allocation.Step | None) -> None:
         line = f"after {len(self._seconds)} studies: standard error {error:.3f}"

@@ -52,7 +52,7 @@ def test_no_four_factors_or_fewer_are_aliased_with_each_other(n_factors, n_runs)
 @pytest.mark.parametrize("switches", ["abcd", "abcde", "abcdef", "abcdefgh"])
 def test_three_switches_that_need_each_other_give_an_idle_one_no_verdict(switches):
     design = factorial(switches)
-    pilot = allocation.pilot_blocks(10, design.pairs_a_block)
+    pilot = allocation.pilot_blocks(design, 10)
     # The default, and the unequal repeats at which --precision may stop.
     for repeats in ([design.default_repeats] * 10, [pilot] * 7 + [pilot + 1, pilot + 2, 5]):
         for needed in list(itertools.combinations(switches, 3))[:: len(switches) - 3]:
