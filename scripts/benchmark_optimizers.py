@@ -18,7 +18,7 @@ from local_eval.problems.suites import select
 from local_eval.tables import Table, print_table
 
 PEER = "tpe"
-SIZES = [(128, 6), (384, 6), (1280, 6), (128, 20), (128, 50)]  # (points, parameters)
+SIZES = [(128, 6), (384, 6), (1280, 6), (128, 20), (128, 50), (128, 200)]  # (points, parameters)
 
 
 def _make(name: str, api_config: dict[str, Any], seed: int) -> Any:
