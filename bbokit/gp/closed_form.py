@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bbokit.gp import linalg
+from bbokit.gp.checks import require_data, require_instance, require_rows
 from bbokit.gp.input_warp import InputWarp
 from bbokit.gp.interface import GP, Limits, fit_rows
 from bbokit.gp.kernels import KERNELS, require_kernel
@@ -63,6 +64,7 @@ class ClosedFormGP(GP):
     _warp: InputWarp | None = None
     _trend: Trend | None = None
     _F: np.ndarray | None = None
+    _dim: int | None = None  # of the space that the priors are for
 
     def __init__(
         self,
@@ -86,6 +88,8 @@ class ClosedFormGP(GP):
         self._max_steps, self._tolerance = max_steps, tolerance
         self._warp, self._trend = warp, trend
         if priors is not None:
+            _require_parts(priors, warp, trend)
+            self._dim = priors.dim
             if (selection, solver) != ("mlm", "L-BFGS-B"):
                 raise ValueError("priors need selection='mlm' and solver='L-BFGS-B'")
             self._most_probable = MostProbable(kernel, priors, warp, trend)
@@ -97,6 +101,7 @@ class ClosedFormGP(GP):
 
     def select(self, X: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Return the best theta for the data."""
+        require_data(X, y, self._dim)
         if self._most_probable:
             return self._most_probable.search(X, y, self._max_steps, self._tolerance)
         rows = fit_rows(len(y))
@@ -123,6 +128,7 @@ class ClosedFormGP(GP):
         self, X: np.ndarray, y: np.ndarray, theta: np.ndarray, mean: float | None = None
     ) -> ClosedFormGP:
         """Condition on the data under ``theta``. The mean is the likeliest unless it is given."""
+        require_data(X, y, self._dim)
         self.theta = theta
         of_kernel, self._warp_theta, of_trend = split_theta(theta, X.shape[1], self._warp)
         self.lengthscales = np.exp(of_kernel[:-2])
@@ -196,6 +202,9 @@ class ClosedFormGP(GP):
         return mean, variance, gradient(self._alpha, 0.0), gradient(-2 * weights, 1.0)
 
     def _inputs(self, X: np.ndarray) -> _Inputs:
+        if not hasattr(self, "lengthscales"):
+            raise ValueError("the GP has no data yet; call fit first")
+        require_rows(X, len(self.lengthscales))
         F = self._trend.features(X) * self._trend_deviations if self._trend else None
         if self._warp:
             X = self._warp.apply(X, self._warp_theta)
@@ -228,3 +237,12 @@ class ClosedFormGP(GP):
 
     def _floor(self, variance: np.ndarray) -> np.ndarray:
         return np.maximum(variance, _MIN_VARIANCE * self.scale)
+
+
+def _require_parts(priors: Priors, warp: InputWarp | None, trend: Trend | None) -> None:
+    require_instance("priors", priors, Priors, "Priors(space)")
+    for name, part, kind in (("warp", warp, InputWarp), ("trend", trend, Trend)):
+        if part is not None:
+            require_instance(name, part, kind, f"{kind.__name__}(space)")
+            if part.dim != priors.dim:
+                raise ValueError(f"the {name} is for another space than the priors")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbokit.gp.priors import Group, LogNormal, require_prior
+from bbokit.gp.priors import Group, LogNormal, dim_of, require_prior
 from bbokit.space import Space
 
 SHAPE = LogNormal(median=1.0, deviation=0.35, low=0.2, high=5.0)  # a = b = 1 is no warp
@@ -30,6 +30,7 @@ class InputWarp:
     """Its part of theta is log a of each ordered column, and then log b of each."""
 
     def __init__(self, space: Space, prior: LogNormal = SHAPE) -> None:
+        self.dim = dim_of(space)
         self.columns = np.flatnonzero(~space.unordered)
         self.size = 2 * len(self.columns)
         self.groups = [Group(require_prior("warp", prior), np.arange(self.size))]
@@ -54,4 +55,7 @@ class InputWarp:
         return Warped(rows, by_log_power * log_power, -tail * log_tail, by_column)
 
     def _inside(self, X: np.ndarray) -> np.ndarray:
-        return _MARGIN + (1 - 2 * _MARGIN) * X[:, self.columns]
+        u = _MARGIN + (1 - 2 * _MARGIN) * X[:, self.columns]
+        if not ((u > 0) & (u < 1)).all():
+            raise ValueError("a warp needs rows of the unit cube, as Space.encode gives")
+        return u

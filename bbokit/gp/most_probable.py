@@ -33,15 +33,12 @@ class MostProbable:
         self, kernel: str, priors: Priors, warp: InputWarp | None, trend: Trend | None
     ) -> None:
         self._kernel, self._warp, self._trend = kernel, warp, trend
-        self._dim = priors.dim
         parts = [part for part in (priors, warp, trend) if part is not None]
         self.whitening = Whitening([group for part in parts for group in part.groups])
         self._z = np.zeros(self.whitening.size)
         self._n_fitted = 0
 
     def search(self, X: np.ndarray, y: np.ndarray, max_steps: int, tolerance: float) -> np.ndarray:
-        if X.shape[1] != self._dim:
-            raise ValueError(f"the priors are for {self._dim} columns, but X has {X.shape[1]}")
         if len(y) <= _MUCH_MORE_DATA * self._n_fitted:
             max_steps = max(round(_SHORT_SEARCH * max_steps), 1)
         self._n_fitted = len(y)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bbokit.gp.checks import require_instance
 from bbokit.space import Space
 
 # The solver may move what a group of hyperparameters shares by this many prior deviations.
@@ -62,6 +63,11 @@ def require_prior(name: str, prior: LogNormal) -> LogNormal:
     return prior
 
 
+def dim_of(space: Space) -> int:
+    require_instance("space", space, Space, "bbokit.Space(api_config)")
+    return space.dim
+
+
 def column_owners(space: Space) -> np.ndarray:
     """For each column, the number of its parameter among those that have any."""
     widths = [parameter.width for parameter in space.parameters if parameter.width]
@@ -84,7 +90,7 @@ class Priors:
     ) -> None:
         for name, prior in (("lengthscale", lengthscale), ("scale", scale), ("noise", noise)):
             require_prior(name, prior)
-        self.dim = space.dim
+        self.dim = dim_of(space)
         owners = column_owners(space)
         is_unordered = np.bincount(owners, space.unordered) > 0
         root = np.sqrt(len(is_unordered))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from bbokit.gp.checks import require_data
 from bbokit.gp.interface import GP, Limits, fit_rows
 from bbokit.gp.kernels import require_kernel
 
@@ -68,6 +69,7 @@ class GPyTorchGP(GP):
             raise ValueError(f"device {device!r} cannot be used: {error}") from None
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> GPyTorchGP:
+        require_data(X, y)
         rows = fit_rows(len(y))
         train_X, train_y = self._tensor(X[rows]), self._tensor(y[rows])
         model = _Model(train_X, train_y, self._new_kernel(X.shape[1]))

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bbokit.gp.priors import Group, LogNormal, column_owners, require_prior
+from bbokit.gp.priors import Group, LogNormal, column_owners, dim_of, require_prior
 from bbokit.space import Space
 
 # Of the whole trend; each parameter's median is an equal part.
@@ -34,6 +34,7 @@ class Trend:
 
     def __init__(self, space: Space, prior: LogNormal = VARIANCE) -> None:
         require_prior("trend", prior)
+        self.dim = dim_of(space)
         owners = column_owners(space)
         widths = np.bincount(owners)
         self._ordered = np.flatnonzero(~space.unordered)

@@ -22,7 +22,7 @@ class Candidates:
         self._space, self._rng = space, rng
         self._owners = column_owners(space)
         self._n_parameters = len(np.unique(self._owners))
-        n_ordered = np.count_nonzero(~space.unordered)
+        n_ordered = int(np.count_nonzero(~space.unordered))
         self.breadth = settings.BROAD_PARAMETERS / max(n_ordered, settings.BROAD_PARAMETERS)
         self._edge_chance = settings.EDGE_CHANCE * self.breadth**2 if edges else 0.0
 

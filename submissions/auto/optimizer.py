@@ -53,7 +53,7 @@ class Auto(Optimizer):
         self._assemble(polish, input_warp=input_warp, trend=trend, luck=luck, calibrate=calibrate)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         if "_climber" not in state:  # pickled by 0.1; its switches and history carry over
             model = vars(state["_model"])
             self._optimism = True
@@ -61,7 +61,7 @@ class Auto(Optimizer):
                 polish=True,
                 input_warp=len(model["_warped"]) > 0,
                 trend=True,
-                luck=vars(self).pop("_luck"),
+                luck=self.__dict__.pop("_luck"),
                 calibrate=model["_calibrate"],
             )
 
@@ -91,13 +91,13 @@ class Auto(Optimizer):
         self._scouts = Scouts(self.history, self.rng, self._candidates)
 
     def _initial(self, n: int) -> np.ndarray:
-        """Sobol rows. With many parameters they stay near the centre, unless it shows nothing."""
-        ordered = ~self.space.unordered
-        width = settings.STRETCH if self._edges else 1.0
-        if len(self.history) < self._n_initial:
-            width *= self._candidates.breadth
+        """Sobol rows. With many parameters, those of the initial design stay near the centre."""
+        ordered, breadth = ~self.space.unordered, self._candidates.breadth
+        stretch = settings.STRETCH if self._edges else 1.0
+        is_of_design = self.history.n_seen + np.arange(n) < self._n_initial
+        widths = np.where(is_of_design, stretch * breadth, 1 + (stretch - 1) * breadth**2)
         rows = self.fill(n)
-        rows[:, ordered] = 0.5 + width * (rows[:, ordered] - 0.5)
+        rows[:, ordered] = 0.5 + widths[:, None] * (rows[:, ordered] - 0.5)
         if not self.history.n_seen and self.budget < settings.CENTRE_BELOW * ordered.sum():
             rows[0, ordered] = 0.5
         return rows

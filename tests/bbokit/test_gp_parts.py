@@ -132,3 +132,29 @@ def test_parts_that_do_not_fit_together_are_refused():
         ClosedFormGP(priors=Priors(cube(2))).fit(*data(cube(3), 9)[:2])
     with pytest.raises(ValueError, match="lengthscale"):
         Priors(cube(2), lengthscale=LogNormal(0.5, 0.0, 0.1, 1.0))
+    with pytest.raises(ValueError, match="another space"):
+        ClosedFormGP(priors=Priors(cube(2)), warp=InputWarp(cube(3)))
+    with pytest.raises(ValueError, match=r"Trend\(space\)"):
+        ClosedFormGP(priors=Priors(cube(2)), trend=True)
+    for part in (Priors, InputWarp, Trend):
+        with pytest.raises(ValueError, match=r"Space\(api_config\)"):
+            part({"x": UNIT})
+
+
+@pytest.mark.parametrize(
+    "mistake, cause",
+    [
+        (lambda gp, X, y: gp.fit(X, np.append(y[1:], np.inf)), "standardize"),
+        (lambda gp, X, y: gp.fit(X, y[:, None]), "one loss for each"),
+        (lambda gp, X, y: gp.fit(X[:0], y[:0]), "at least one"),
+        (lambda gp, X, y: gp.fit(X.tolist(), y), "not a list"),
+        (lambda gp, X, y: gp.fit(10 * X, y), "unit cube"),
+        (lambda gp, X, y: gp.predict(X), "call fit"),
+        (lambda gp, X, y: gp.fit(X, y).predict(X[0]), "one row a point"),
+        (lambda gp, X, y: gp.fit(X, y).predict(X[:, :1]), "2 columns"),
+    ],
+)
+def test_bad_data_are_refused_with_their_cause(mistake, cause):
+    X, y, _ = data(cube(2), 9)
+    with pytest.raises(ValueError, match=cause):
+        mistake(ClosedFormGP(**parts(cube(2), True, True)), X, y)

@@ -119,3 +119,13 @@ def test_it_ends_well_under_the_centre_of_a_bowl_with_many_parameters(d):
 def test_with_many_parameters_it_leaves_a_centre_that_shows_nothing():
     space = {f"x{i:03}": UNIT for i in range(100)}
     assert minimize(lambda p: min(0.8 - p["x007"], 0), Auto(space, 0), 5, 8).loss < 0
+
+
+@pytest.mark.parametrize("batch_size", [8, 64])
+def test_points_past_the_initial_design_fill_the_space_and_seldom_touch_a_bound(batch_size):
+    optimizer = Auto({f"x{i:03}": UNIT for i in range(100)}, 0)
+    points = [point for _ in range(64 // batch_size) for point in optimizer.suggest(batch_size)]
+    distances = np.abs(optimizer.space.encode(points) - 0.5)
+    assert distances[:16].max() < 0.1
+    assert distances[16:].mean() == pytest.approx(0.25, abs=0.01)
+    assert np.mean(distances == 0.5) < 0.02
