@@ -9,7 +9,10 @@ import pytest
 from scipy import stats
 
 from local_eval.experiments import allocation, designs
+from local_eval.experiments.known_noise import known_variances
 from local_eval.optimizers.spec import OptimizerSpec
+from local_eval.problems.suites import select
+from local_eval.runner.plan import Plan
 from local_eval.scoring import ablation, effects, intervals
 
 RUN = designs.alone(OptimizerSpec("method"))
@@ -107,3 +110,22 @@ def test_precision_covers_the_truth_with_little_bias(benchmark, pool):
 def test_precision_saves_cpu(benchmark, pool):
     found = benchmark.saving(pool, 0.03, factorial=False, split=False, trials=10)
     assert found.with_equal_repeats > 2.5 * found.minutes
+
+
+def test_known_noise_saves_cpu_on_later_studies_and_adds_no_bias(benchmark):
+    pool, known = benchmark.read_pool(benchmark.LATER_POOL_FILE), benchmark.known_variances()
+    rng, trials = np.random.default_rng(0), 300
+    replays = [benchmark.replay(RUN, pool, 0.2, rng, known) for _ in range(trials)]
+    covered, bias = benchmark.accuracy(replays, benchmark.true_score(pool))
+    assert covered >= 0.92 - 2 * math.sqrt(0.92 * 0.08 / trials)
+    assert abs(bias) < 0.25
+    found = benchmark.saving(pool, 0.2, factorial=False, split=False, trials=10, known=known)
+    assert found.with_equal_repeats > 2 * found.minutes
+
+
+def test_noise_is_known_only_on_the_kits_scale_and_at_a_problems_own_budget():
+    problems = select(["fast", "mixed"])
+    assert len(known_variances(Plan([], problems), "kit")) == 77
+    assert known_variances(Plan([], problems), "own") is None
+    assert known_variances(Plan([], problems, n_iterations=4), "kit") is None
+    assert known_variances(Plan([], select(["fast", "tables"])), "kit") is None
