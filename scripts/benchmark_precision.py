@@ -27,8 +27,12 @@ from local_eval.scoring.scores import score_after
 from local_eval.tables import Table, print_table
 
 POOL_FILE = Path(__file__).parents[1] / "tests" / "data" / "real-scores.json"
-# Studies of the same problems, in the same order, that had no part in the known noise.
+# More studies of the same problems. Those of release 0.1's auto join the first file's in the known
+# noise, and those of a later auto judge it.
+RELEASE_POOL_FILE = POOL_FILE.with_name("scores-0.1.json")
 LATER_POOL_FILE = POOL_FILE.with_name("later-scores.json")
+# Lower than in a run, where too small a variance would also bias the score.
+KNOWN_FLAT_PRIOR = 0.05
 Draw = Callable[[np.random.Generator, int, tuple[int, ...]], np.ndarray]  # (rng, problem, shape)
 
 
@@ -58,14 +62,15 @@ class Saving(NamedTuple):
     with_equal_repeats: float
 
 
-def collect(roots: Sequence[Path], path: Path) -> None:
+def collect(roots: Sequence[Path], path: Path, only: str | None) -> None:
     """A problem is taken from the first database that has it."""
     entries: dict[str, dict[str, object]] = {}
     for root in roots:
         database = read_database(root)
         scale, by_problem = kit_scale(database.studies), defaultdict(list)
         for study in database.studies:
-            by_problem[study.problem].append(study)
+            if only in (None, study.optimizer):
+                by_problem[study.problem].append(study)
         for name, studies in by_problem.items():
             times = [database.times(study) for study in studies]
             # Evaluations are timed by the clock. The optimizer is timed both ways, which shows
@@ -89,10 +94,16 @@ def read_pool(path: Path = POOL_FILE) -> list[Problem]:
 
 
 def write_known_noise(path: Path) -> None:
-    """Each problem's deviation in this pool, shrunk as --precision would shrink it."""
-    layout, pool = designs.alone(OptimizerSpec("method")).layout, read_pool(path)
+    """Each problem's deviation in this pool and the release's together, shrunk as --precision would shrink it."""
+    layout = designs.alone(OptimizerSpec("method")).layout
+    pool = [
+        Problem(np.append(a.final, b.final), np.append(a.at_half, b.at_half), a.seconds)
+        for a, b in zip(read_pool(path), read_pool(RELEASE_POOL_FILE), strict=True)
+    ]
     samples = [allocation.sample(layout, range(len(p.final)), p.final, p.at_half) for p in pool]
-    variances = allocation.gather(samples, np.ones(len(pool))).shrunk_variances()[:, 0]
+    variances = allocation.gather(samples, np.ones(len(pool))).shrunk_variances(KNOWN_FLAT_PRIOR)[
+        :, 0
+    ]
     deviations = dict(zip(json.loads(path.read_bytes()), np.sqrt(variances).round(2).tolist()))
     known_noise.FILE.write_text(json.dumps(deviations, indent=0) + "\n", encoding="utf-8")
 
@@ -291,11 +302,12 @@ def main() -> None:
     )
     parser.add_argument("--collect", nargs="+", metavar="DIR", type=Path)
     parser.add_argument("-o", "--pool", type=Path, default=POOL_FILE, metavar="FILE")
+    parser.add_argument("--only", metavar="OPT", help="collect this optimizer's studies alone")
     parser.add_argument("--write-known", action="store_true")
     parser.add_argument("--trials", type=int, default=1000)
     args = parser.parse_args()
     if args.collect:
-        collect(args.collect, args.pool)
+        collect(args.collect, args.pool, args.only)
         return
     if args.write_known:
         write_known_noise(args.pool)

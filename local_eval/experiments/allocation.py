@@ -93,12 +93,12 @@ class Evidence(NamedTuple):
     def reaches(self, precision: float) -> bool:
         return bool(self.cautious_error(self.blocks) <= precision)
 
-    def shrunk_variances(self) -> np.ndarray:
+    def shrunk_variances(self, flat_prior: float = FLAT_PRIOR) -> np.ndarray:
         if self.known is not None:
             return self.known[:, None]
         mean = self.shortfalls.mean()
         suspicion = self.shortfalls / mean if mean else np.ones(len(self.blocks))
-        relative = FLAT_PRIOR + (1 - FLAT_PRIOR) * suspicion
+        relative = flat_prior + (1 - flat_prior) * suspicion
         prior = np.outer(relative, self.variances.mean(axis=0))
         trust = (self.degrees_of_freedom / (self.degrees_of_freedom + PRIOR_WEIGHT))[:, None]
         return trust * self.variances + (1 - trust) * prior

@@ -120,7 +120,7 @@ def test_known_noise_saves_cpu_on_later_studies_and_adds_no_bias(benchmark):
     assert covered >= 0.92 - 2 * math.sqrt(0.92 * 0.08 / trials)
     assert abs(bias) < 0.25
     found = benchmark.saving(pool, 0.2, factorial=False, split=False, trials=10, known=known)
-    assert found.with_equal_repeats > 2 * found.minutes
+    assert found.with_equal_repeats > 2.5 * found.minutes
 
 
 def test_noise_is_known_only_on_the_kits_scale_and_at_a_problems_own_budget():
