@@ -94,7 +94,7 @@ def read_pool(path: Path = POOL_FILE) -> list[Problem]:
 
 
 def write_known_noise(path: Path) -> None:
-    """Each problem's deviation in this pool and the release's together, shrunk as --precision would shrink it."""
+    """Each problem's shrunk deviation, in this pool and the release's together."""
     layout = designs.alone(OptimizerSpec("method")).layout
     pool = [
         Problem(np.append(a.final, b.final), np.append(a.at_half, b.at_half), a.seconds)
