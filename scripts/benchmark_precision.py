@@ -101,9 +101,8 @@ def write_known_noise(path: Path) -> None:
         for a, b in zip(read_pool(path), read_pool(RELEASE_POOL_FILE), strict=True)
     ]
     samples = [allocation.sample(layout, range(len(p.final)), p.final, p.at_half) for p in pool]
-    variances = allocation.gather(samples, np.ones(len(pool))).shrunk_variances(KNOWN_FLAT_PRIOR)[
-        :, 0
-    ]
+    evidence = allocation.gather(samples, np.ones(len(pool)))
+    variances = evidence.shrunk_variances(KNOWN_FLAT_PRIOR)[:, 0]
     deviations = dict(zip(json.loads(path.read_bytes()), np.sqrt(variances).round(2).tolist()))
     known_noise.FILE.write_text(json.dumps(deviations, indent=0) + "\n", encoding="utf-8")
 

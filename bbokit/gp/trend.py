@@ -26,7 +26,7 @@ _INDICATOR = 0.7
 
 
 class Trend:
-    """Its part of theta is the logarithm of each feature's variance, which a parameter's share.
+    """Its part of theta is each feature's log variance. The features of a parameter share one.
 
     The features are each column itself, the square of each ordered one, and the sum of those
     squares. That last one lets a few points find a bowl in many dimensions.
