@@ -9,6 +9,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from bbokit._axes import Axis
 from bbokit.entries import naming
 
@@ -39,12 +41,25 @@ class Conditions:
         needs = self.needs.get(index, {})
         return all(codes[parent] in allowed for parent, allowed in needs.items())
 
-    def blank_inactive(self, columns: list[list[Any]]) -> None:
-        """Given one list of codes a parameter, put ``None`` wherever the parameter is inactive."""
+    @property
+    def parents(self) -> set[int]:
+        return {parent for needs in self.needs.values() for parent in needs}
+
+    def active_rows(self, parents_codes: Mapping[int, Sequence[Any]]) -> dict[int, np.ndarray]:
+        """Given each parent's code in some rows, mark where each conditional one is active."""
+        active: dict[int, np.ndarray] = {}
         for child in self.order:
             for parent, allowed in self.needs.get(child, {}).items():
-                pairs = zip(columns[child], columns[parent])
-                columns[child] = [own if above in allowed else None for own, above in pairs]
+                fits = np.array([code in allowed for code in parents_codes[parent]], dtype=bool)
+                active[child] = fits & active.get(parent, True) & active.get(child, True)
+        return active
+
+    def blank_inactive(self, columns: list[list[Any]]) -> None:
+        """Given one list of codes a parameter, put ``None`` wherever the parameter is inactive."""
+        parents_codes = {parent: columns[parent] for parent in self.parents}
+        for child, is_active in self.active_rows(parents_codes).items():
+            pairs = zip(columns[child], is_active.tolist())
+            columns[child] = [code if is_on else None for code, is_on in pairs]
 
     def count(self) -> int:
         """The number of points of a finite space."""

@@ -112,17 +112,14 @@ class Space:
 
     def active_columns(self, rows: np.ndarray) -> np.ndarray:
         """For each entry of ``rows``, whether its parameter is active in that row."""
+        parents_codes = {}
+        for index in self._conditions.parents:
+            parent = self.parameters[index]
+            columns = np.clip(rows[:, parent.columns], 0.0, 1.0)
+            parents_codes[index] = self._axes[parent.name].decode(columns)
         active = np.ones(rows.shape, dtype=bool)
-        is_on = np.ones((len(self.parameters), len(rows)), dtype=bool)
-        codes: dict[int, np.ndarray] = {}  # of the parents alone, which is all that it takes
-        for child in self._conditions.order:
-            for index, allowed in self._conditions.needs.get(child, {}).items():
-                parent = self.parameters[index]
-                if index not in codes:
-                    columns = np.clip(rows[:, parent.columns], 0.0, 1.0)
-                    codes[index] = np.array(self._axes[parent.name].decode(columns))
-                is_on[child] &= is_on[index] & np.isin(codes[index], list(allowed))
-            active[~is_on[child], self.parameters[child].columns] = False
+        for child, is_active in self._conditions.active_rows(parents_codes).items():
+            active[~is_active, self.parameters[child].columns] = False
         return active
 
     def key(self, point: Mapping[str, Any]) -> tuple[Any, ...]:
