@@ -1,12 +1,12 @@
 import argparse
 import json
 import sys
-from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
 
 from local_eval.cli import arguments
+from local_eval.optimizers.spec import submission_path
 from local_eval.runner.plan import CHALLENGE_SECONDS
 from local_eval.tables import Table, print_table
 from local_eval.upload.check import Verdict, check
@@ -17,7 +17,7 @@ _ADVICE_SECONDS = 120
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("target", metavar="FOLDER_OR_ZIP", type=Path)
+    add("target", metavar="FOLDER_OR_ZIP", type=submission_path, help="or a built-in submission")
     add("--python", metavar="PATH", help="run it under this interpreter, not in the image")
     add(
         "--time-limit",

@@ -3,12 +3,15 @@ import sys
 from pathlib import Path
 
 from local_eval.errors import UserError
+from local_eval.optimizers.spec import submission_path
 from local_eval.upload.pack import pack
 from local_eval.usercode.archives import zip_bytes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="FOLDER", type=Path)
+    parser.add_argument(
+        "folder", metavar="FOLDER", type=submission_path, help="or a built-in submission"
+    )
     parser.add_argument("-o", "--output", metavar="ZIP", type=Path, help="default: upload_NAME.zip")
     parser.add_argument(
         "--refresh", action="store_true", help="download the requirements again, not from the cache"

@@ -100,6 +100,13 @@ def submission_names() -> list[str]:
     return sorted(path.parent.name for path in folders)
 
 
+def submission_path(text: str) -> Path:
+    """The path, or the folder of the built-in submission of that name if there is no such path."""
+    if not os.path.exists(text) and text in submission_names():
+        return sources.KIT_ROOT / "submissions" / text
+    return Path(text)
+
+
 def resolve(text: str, opt_root: Path = Path()) -> OptimizerSpec:
     """The spec for one ``OPT``. Names are also looked up in ``opt_root`` and its config.json."""
     target, option_text = split_options(text)

@@ -43,6 +43,15 @@ def test_the_same_input_gives_the_same_bytes(cli, root):
     assert not any("gpei" in name or "local_eval" in name for name in names)
 
 
+def test_a_built_in_name_is_packed_unless_a_folder_has_it(cli, root):
+    cli("pack turbo")
+    cli("pack", str(root / "submissions/turbo"), "-o", "by-path.zip")
+    assert Path("upload_turbo.zip").read_bytes() == Path("by-path.zip").read_bytes()
+    archive.write_files({"optimizer.py": b"MINE = 1\n"}, Path("turbo"))
+    cli("pack turbo")
+    assert zipfile.ZipFile("upload_turbo.zip").read("optimizer.py") == b"MINE = 1\n"
+
+
 def test_an_upload_carries_the_methods_that_it_names_and_no_tuning(cli, packed, plain):
     plain("p", head="import bbokit\nMETHOD = 'refine'\n")
     files = packed("p")
