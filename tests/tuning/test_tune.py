@@ -84,3 +84,19 @@ def test_a_run_with_no_loss_is_an_error(cli, tmp_path):
     assert "all 2 evaluations failed; the last: KeyError: 'q'" in cli.err
     cli("tune task.py -n 1 -p 2 --journal run.jsonl", status=2)
     assert "nothing was evaluated" in cli.err and "2 evaluations failed;" not in cli.err
+
+
+@pytest.mark.slow
+def test_workers_draw_the_same_data_with_torch_and_their_own_noise(cli, tmp_path):
+    torch = pytest.importorskip("torch")
+    source = "import torch\nDATA, NOISE = torch.rand(1).item(), []\n"
+    source += "def objective(p):\n    NOISE.append(torch.rand(1).item())\n"
+    source += "    open(f'{p[\"k\"]}.txt', 'w').write(f'{DATA} {NOISE[0]}')\n    return 0\n"
+    (tmp_path / "task.py").write_text(HEAD + source)
+    draws = []
+    for _ in range(2):
+        cli("tune task.py -n 1 -p 3 -j 1")
+        draws.append([float(word) for word in (tmp_path / "0.txt").read_text().split()])
+    expected = torch.rand(1, generator=torch.Generator().manual_seed(0)).item()
+    assert draws[0][0] == draws[1][0] == expected
+    assert draws[0][1] != draws[1][1]

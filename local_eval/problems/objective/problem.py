@@ -5,11 +5,7 @@ The runner gives each study a new process for it, so this module imports little.
 
 import atexit
 import contextlib
-import importlib
 import math
-import random
-import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +14,9 @@ import numpy as np
 from local_eval.errors import UserError
 from local_eval.problems.base import SEED_LIMIT, Outcome, Problem, ProblemSpec
 from local_eval.problems.objective.categories import Categories
-from local_eval.usercode import sources
+from local_eval.problems.objective.seeding import seeded, seeded_for_import
 from local_eval.usercode.importing import imported
 
-# Data that the file draws as it is imported must be the same in every study.
-_IMPORT_SEED = 0
 # The latest objective stays imported, so that pickle and process pools find its classes.
 _latest = contextlib.ExitStack()
 atexit.register(_latest.close)
@@ -33,10 +27,7 @@ class UserObjective(Problem):
         self._folder = spec.folder
         _latest.close()
         path = Path(spec.folder, spec.path)
-        if _imports_torch(path):
-            with contextlib.suppress(ImportError):
-                importlib.import_module("torch")  # early, so that it can be seeded
-        with _seeded(_IMPORT_SEED):
+        with seeded_for_import(path):
             module = _latest.enter_context(imported(path, in_package=True))
         if not hasattr(module, "api_config") or not callable(getattr(module, "objective", None)):
             raise UserError(f"{spec.path} must define api_config and objective(params)")
@@ -54,7 +45,7 @@ class UserObjective(Problem):
 
     def evaluate(self, params: dict[str, Any]) -> Outcome:
         # Noise from the global streams is the same for every optimizer, and disturbs none.
-        with contextlib.chdir(self._folder), _seeded(int(self.rng.randint(SEED_LIMIT))):
+        with contextlib.chdir(self._folder), seeded(int(self.rng.randint(SEED_LIMIT))):
             result = self._objective(self._categories.as_declared(params))
         is_pair = isinstance(result, tuple) and len(result) == 2
         loss, generalization = map(_real, result if is_pair else (result, result))
@@ -63,32 +54,9 @@ class UserObjective(Problem):
         return Outcome(loss, generalization)
 
 
-def _imports_torch(path: Path) -> bool:
-    files = sources.files_imported_by(path).values()
-    modules = (module for source in files for module in sources.imported_modules(source))
-    return any(module.partition(".")[0] == "torch" for module in modules)
-
-
 def _real(value: Any) -> float:
     if isinstance(value, float | int | np.floating | np.integer):
         return float(value)
     from bbokit.losses import as_loss  # the library takes longer to import than many studies do
 
     return as_loss(value)
-
-
-@contextlib.contextmanager
-def _seeded(seed: int) -> Iterator[None]:
-    python_state, numpy_state = random.getstate(), np.random.get_state()
-    random.seed(seed)
-    np.random.seed(seed)
-    if torch := sys.modules.get("torch"):
-        torch_state = torch.get_rng_state()
-        torch.manual_seed(seed)
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)
-        if torch:
-            torch.set_rng_state(torch_state)

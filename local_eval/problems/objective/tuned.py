@@ -1,32 +1,26 @@
 """An objective's file as `bbokit tune` runs it, with no database or study around it."""
 
 import contextlib
-import random
 import warnings
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from bbokit import Space
 from bbokit.loop.evaluation import Losses
 from local_eval.errors import UserError, one_line
+from local_eval.problems.objective.seeding import seed_from_entropy, seeded_for_import
 from local_eval.usercode.importing import imported
 
 
 def load(path: Path, stack: contextlib.ExitStack) -> ModuleType:
     """Run the file, and keep it imported until ``stack`` is closed."""
-    # Data that it draws as it is imported must be the same in every worker, and later noise not.
-    random.seed(0)
-    np.random.seed(0)
     try:
-        module = stack.enter_context(imported(path))
+        with seeded_for_import(path):
+            module = stack.enter_context(imported(path))
     except (Exception, SystemExit) as error:
         raise UserError(f"cannot load {path.name}: {one_line(error, str(path.parent))}") from None
-    finally:
-        random.seed()
-        np.random.seed()
+    seed_from_entropy()  # the noise of evaluations must differ from worker to worker
     if not hasattr(module, "api_config") or not callable(getattr(module, "objective", None)):
         raise UserError(f"{path.name} must define api_config and objective(params)")
     try:
