@@ -113,3 +113,17 @@ def test_a_missing_package_and_a_dead_scheduler_are_told_apart(plain, cluster):
     cluster.scheduler.kill()
     assert run.wait(timeout=120) == 2
     assert "scheduler at" in errors() and "has gone" in errors() and "Traceback" not in errors()
+
+
+def test_a_scheduler_that_dies_while_sending_a_result_is_named(cli, plain, cluster, monkeypatch):
+    from distributed import Future
+    from distributed.comm import CommClosedError
+
+    def cut_off(*_):
+        raise CommClosedError("Connection reset by peer")
+
+    plain("mine")
+    cluster.worker()
+    monkeypatch.setattr(Future, "result", cut_off)
+    cli(f"run mine -d branin2 --scheduler {cluster.address}", status=2)
+    assert "has gone" in cli.err

@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from distributed import Client, KilledWorker
+from distributed.comm import CommClosedError
 
 from local_eval.errors import UserError
 from local_eval.runner.cluster import parcels
@@ -178,7 +179,9 @@ class DaskExecutor:
         try:
             yield
         except Exception as error:
-            if isinstance(error, CancelledError) or self._client.status != "running":
+            # A connection can break before the client's status shows that the scheduler is lost.
+            is_cut_off = isinstance(error, CancelledError | CommClosedError)
+            if is_cut_off or self._client.status != "running":
                 raise self._dead_scheduler() from None
             raise
 
